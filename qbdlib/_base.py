@@ -1,0 +1,75 @@
+"""Array types and the two base classes that laws, queues and results share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import ModelError
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+EPS = float(np.finfo(float).eps)
+
+
+def unwrap(values: Any) -> Any:
+    """A Python number for a scalar, and a fresh array for anything else."""
+    values = np.array(values)
+    return values.item() if values.ndim == 0 else values
+
+
+class Immutable:
+    """An object whose attributes are set once, by its constructor."""
+
+    _shown: tuple[str, ...] = ()
+
+    def _set(self, **fields: Any) -> None:
+        for value in fields.values():
+            for part in value if isinstance(value, tuple) else (value,):
+                if isinstance(part, np.ndarray):
+                    part.flags.writeable = False
+        self.__dict__.update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one to set {name}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; {name} cannot be deleted")
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            if not isinstance(value, np.ndarray):
+                return repr(value)
+            return repr(value.tolist()) if value.size <= 16 else f"<array {value.shape}>"
+
+        fields = ", ".join(f"{name}={brief(getattr(self, name))}" for name in self._shown)
+        return f"{type(self).__name__}({fields})"
+
+
+class Moments:
+    """The summaries that follow from ``moment`` and ``var``."""
+
+    def moment(self, k: int) -> Any:
+        """The mean of the k-th power, for a whole number k."""
+        raise NotImplementedError
+
+    def mean(self) -> Any:
+        """The mean."""
+        return self.moment(1)
+
+    def var(self) -> Any:
+        """The variance."""
+        return self.moment(2) - self.mean() ** 2
+
+    def std(self) -> Any:
+        """The standard deviation."""
+        return self.var() ** 0.5
+
+    def scv(self) -> Any:
+        """The squared coefficient of variation: the variance over the squared mean."""
+        mean = self.mean()
+        if np.any(mean == 0):
+            raise ModelError("scv is undefined where the mean is 0, as it is at size=0")
+        return (self.std() / mean) ** 2

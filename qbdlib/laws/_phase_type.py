@@ -1,0 +1,165 @@
+"""Phase-type laws: the time that a Markov chain takes to be absorbed."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from .. import _checks as check
+from .._base import EPS, Floats, unwrap
+from .._errors import ModelError
+from ..numerics._exponential import transition_doublings, with_absorbing_state
+from ..numerics._markov import occupation_times, reachable
+from ._law import Law
+
+MAX_PHASES = 2000
+
+
+class PhaseType(Law):
+    """The time that a Markov chain takes to leave its phases.
+
+    Args:
+        initial: The probability of starting in each phase, β.
+        generator: The rates between the phases, T. What a row lacks from a sum of 0 is the rate
+            of finishing from that phase, kept as ``exit_rates``.
+    """
+
+    initial: Floats
+    generator: Floats
+    exit_rates: Floats
+    _shown: tuple[str, ...] = ("initial", "generator")
+
+    def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
+        initial = check.probabilities("initial", initial)
+        _check_phases(len(initial))
+        generator = check.transition_rates("generator", generator)
+        check.length("initial", initial, len(generator), "one for each row of generator")
+        sums = generator.sum(axis=1)
+        scale = np.abs(generator.diagonal())
+        check.refuse(
+            "the sum of generator", sums, sums > check.ROUNDING * scale, "must be 0 or less"
+        )
+        exits = np.where(sums < -4 * EPS * scale, -sums, 0.0)
+        jumps = check.off_diagonal(generator)
+        trapped = np.flatnonzero(~reachable(jumps.T, exits > 0))
+        if len(trapped):
+            raise ModelError(
+                f"generator never finishes from phase {trapped[0]}; "
+                "that phase must lead to a row whose sum is below 0"
+            )
+        generator = jumps - np.diag(jumps.sum(axis=1) + exits)
+        self._set(initial=initial, generator=generator, exit_rates=exits)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density at t."""
+        return unwrap(self._phases_at(check.numbers("t", t), before=0.0) @ self.exit_rates)
+
+    def lst(self, s: ArrayLike) -> Any:
+        """The Laplace-Stieltjes transform, for real or complex s with a real part from 0 up."""
+        points = check.transform_points(s)
+        identity = np.eye(len(self.initial))
+        values = [
+            self.initial @ np.linalg.solve(z * identity - self.generator, self.exit_rates)
+            for z in points.flat
+        ]
+        return unwrap(np.reshape(values, points.shape))
+
+    @cached_property
+    def _times(self) -> Floats:
+        """The mean time spent in each phase, from each start."""
+        return occupation_times(self.generator, self.exit_rates)
+
+    def _from(self, initial: Floats) -> "PhaseType":
+        """The law with this start, without the phases that it cannot reach."""
+        kept = reachable(self.generator, initial > 0)
+        return PhaseType(initial[kept], self.generator[np.ix_(kept, kept)])
+
+    def _moment(self, k: int) -> float:
+        return math.factorial(k) * (self.initial @ np.linalg.matrix_power(self._times, k)).sum()
+
+    def _sf(self, t: Floats) -> Floats:
+        return np.minimum(self._phases_at(t, before=1.0).sum(axis=-1), 1.0)
+
+    def _phases_at(self, t: Floats, before: float) -> Floats:
+        """The probability of being in each phase; `before` times the initial law for t < 0."""
+        whole = with_absorbing_state(self.generator, self.exit_rates)
+        rows = np.zeros((t.size, len(self.initial)))
+        for row, time in zip(rows, t.flat, strict=True):
+            if time < 0:
+                row[:] = before * self.initial
+            elif time < math.inf:
+                row[:] = self.initial @ next(transition_doublings(whole, time))[:-1, :-1]
+        return rows.reshape(*t.shape, len(self.initial))
+
+    def _poisson_counts(self, rate: float, count: int) -> Floats:
+        times = occupation_times(self.generator, self.exit_rates + rate)
+        rows, power = self.initial[None], rate * times
+        while len(rows) <= count:
+            rows, power = np.vstack([rows, rows @ power]), power @ power
+        return np.append(rows[:count] @ (times @ self.exit_rates), rows[count].sum())
+
+
+class Exponential(PhaseType):
+    """The exponential law with this rate, and so with mean ``1 / rate``."""
+
+    rate: float
+    _shown = ("rate",)
+
+    def __init__(self, rate: float) -> None:
+        self._set(rate=check.positive("rate", rate))
+        super().__init__([1.0], [[-self.rate]])
+
+
+class Erlang(PhaseType):
+    """A sum of `stages` equal exponential stages, with this `mean` in all."""
+
+    stages: int
+
+    def __init__(self, stages: int, mean: float) -> None:
+        self._set(stages=_check_phases(check.whole("stages", stages, 1)))
+        rate = self.stages / check.positive("mean", mean)
+        identity = np.eye(self.stages)
+        super().__init__(identity[0], rate * (np.eye(self.stages, k=1) - identity))
+
+    def __repr__(self) -> str:
+        return f"Erlang(stages={self.stages}, mean={self.mean():.15g})"
+
+
+class HyperExponential(PhaseType):
+    """An exponential law whose rate is ``rates[i]`` with probability ``probs[i]``."""
+
+    probs: Floats
+    rates: Floats
+    _shown = ("probs", "rates")
+
+    def __init__(self, probs: ArrayLike, rates: ArrayLike) -> None:
+        self._set(probs=check.probabilities("probs", probs), rates=check.rates("rates", rates))
+        check.length("rates", self.rates, len(self.probs), "one for each of probs")
+        _check_phases(len(self.rates))
+        super().__init__(self.probs, np.diag(-self.rates))
+
+
+def _check_phases(count: int) -> int:
+    return check.at_most("the number of phases", count, MAX_PHASES, "use a law with fewer")
+
+
+def as_phase_type(name: str, value: Any) -> PhaseType:
+    """Refuse anything but a phase-type law."""
+    if not isinstance(value, PhaseType):
+        raise ModelError(
+            f"{name} must be a phase-type law (Exponential, Erlang, HyperExponential or "
+            f"PhaseType), not {type(value).__name__}"
+        )
+    return value
+
+
+def mixture(weights: Floats, laws: Sequence[PhaseType]) -> PhaseType:
+    """One of `laws`, picked in proportion to `weights`. Their phases follow one another."""
+    _check_phases(sum(len(law.initial) for law in laws))
+    initial = [weight * law.initial for weight, law in zip(weights, laws, strict=True)]
+    generator = block_diag(*(law.generator for law in laws))
+    return PhaseType(np.concatenate(initial) / weights.sum(), generator)

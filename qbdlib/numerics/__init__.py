@@ -1,0 +1,1 @@
+"""Internal numerical methods: matrices in, arrays out. Nothing here is public."""

@@ -1,0 +1,28 @@
+"""Resolvents of birth-death generators."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+
+@numba.njit(cache=True, error_model="numpy")
+def resolve(births: Any, deaths: Any, kills: Any, right: Any) -> Any:
+    """Solve (diag(kills) - Q) x = right, for complex `kills` and `right`.
+
+    ``births[-1]`` and ``deaths[0]`` must be 0. Each pivot is carried as its excess over the birth
+    rate, so a small kill rate is never lost in a difference of large rates.
+    """
+    size = len(births)
+    inverse = np.empty(size, dtype=np.complex128)
+    x = np.empty(size, dtype=np.complex128)
+    excess = kills[0]
+    inverse[0] = 1 / (births[0] + excess)
+    x[0] = right[0] * inverse[0]
+    for n in range(1, size):
+        excess = kills[n] + deaths[n] * (excess * inverse[n - 1])
+        inverse[n] = 1 / (births[n] + excess)
+        x[n] = (right[n] + deaths[n] * x[n - 1]) * inverse[n]
+    for n in range(size - 2, -1, -1):
+        x[n] += births[n] * inverse[n] * x[n + 1]
+    return x

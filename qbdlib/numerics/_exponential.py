@@ -1,0 +1,56 @@
+"""Matrix exponentials that keep slow modes accurate beside fast ones.
+
+Plain scaling and squaring rounds 1 - δ at the first step and then doubles that error at each
+squaring, so a mode 1e8 times slower than the fastest keeps only eight digits. Both functions
+here yield the exponential at t, 2t, 4t, ... for as long as they are asked.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats
+
+
+def _halvings(norm: float, t: float) -> int:
+    return max(0, math.frexp(norm)[1] + math.frexp(t)[1] + 3) if norm and t else 0
+
+
+def _series(matrix: Any, terms: int) -> Any:
+    """exp(matrix) - I by Horner's rule."""
+    total = matrix / terms
+    for k in range(terms - 1, 0, -1):
+        total = (matrix + matrix @ total) / k
+    return total
+
+
+def expm1_doublings(matrix: Any, t: float) -> Iterator[Any]:
+    """exp(matrix t) - I, squared in that form."""
+    halvings = _halvings(np.abs(matrix).sum(axis=1).max(), t)
+    excess = _series(matrix * math.ldexp(t, -halvings), 16)
+    while True:
+        if halvings <= 0:
+            yield excess
+        excess = 2 * excess + excess @ excess
+        halvings -= 1
+
+
+def transition_doublings(generator: Floats, t: float) -> Iterator[Floats]:
+    """exp(generator t), from non-negative terms only and with its rows held to a sum of 1."""
+    rate = -generator.diagonal().min()
+    halvings = _halvings(rate, t)
+    identity = np.eye(len(generator))
+    matrix = identity + _series((generator + rate * identity) * math.ldexp(t, -halvings), 16)
+    while True:
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        if halvings <= 0:
+            yield matrix
+        matrix = matrix @ matrix
+        halvings -= 1
+
+
+def with_absorbing_state(generator: Floats, exits: Floats) -> Floats:
+    """A transient generator, completed by a last state that its `exits` lead to."""
+    return np.block([[generator, exits[:, None]], [np.zeros((1, len(exits) + 1))]])

@@ -1,0 +1,75 @@
+"""Quasi-birth-death chains: first passages between levels, and stationary laws.
+
+Blocks are named for where they lead: `down`, `local` and `up`. Diagonals of `local` are ignored.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base import EPS, Floats
+from .._errors import ConvergenceError
+from ._markov import occupation_times, stationary
+
+_MAX_DOUBLINGS = 128
+# Products of subnormal numbers are many times slower than others, and count for nothing here.
+_NEGLIGIBLE = 1e-150
+
+
+def _flushed(probabilities: Floats) -> Floats:
+    probabilities[probabilities < _NEGLIGIBLE] = 0.0
+    return probabilities
+
+
+def first_passage(down: Floats, local: Floats, up: Floats) -> Floats:
+    """G: the phase in which a stable chain first reaches the level below.
+
+    Logarithmic reduction (Latouche and Ramaswami) with subtraction-free inverses. Each round
+    doubles the number of levels that the paths counted so far may climb.
+    """
+    times = occupation_times(local, down.sum(axis=1) + up.sum(axis=1))
+    fall, rise = _flushed(times @ down), _flushed(times @ up)
+    passage, climbed = fall.copy(), rise
+    for _ in range(_MAX_DOUBLINGS):
+        if climbed.sum(axis=1).max() < EPS**2:
+            return passage
+        falls, rises = fall @ fall, rise @ rise
+        returns = fall @ rise + rise @ fall
+        visits = _flushed(occupation_times(returns, falls.sum(axis=1) + rises.sum(axis=1)))
+        fall, rise = _flushed(visits @ _flushed(falls)), _flushed(visits @ _flushed(rises))
+        passage += climbed @ fall
+        climbed = _flushed(climbed @ rise)
+    raise ConvergenceError("the matrix G did not converge; move the load away from the capacity")
+
+
+def level_times(down: Floats, local: Floats, up: Floats, passage: Floats) -> Floats:
+    """The mean time in each phase of a level before the level below is reached.
+
+    `passage` is the G of the level above. The rate matrix R is `up` times the result.
+    """
+    return occupation_times(local + up @ passage, down.sum(axis=1))
+
+
+def level_weights(
+    downs: Sequence[Floats], locals_: Sequence[Floats], ups: Sequence[Floats]
+) -> list[Floats]:
+    """The stationary law of a finite chain, level by level, in time linear in their number.
+
+    ``downs[k]`` leads from level k + 1 to level k, and ``ups[k]`` the other way. Every state must
+    be able to reach level 0. To cut an infinite chain, add ``up @ G`` to its last local block.
+    """
+    rate_matrices = []
+    censored = locals_[-1]
+    for k in reversed(range(len(ups))):
+        rate_matrices.append(ups[k] @ occupation_times(censored, downs[k].sum(axis=1)))
+        censored = locals_[k] + rate_matrices[-1] @ downs[k]
+    shapes, ratios = [stationary(censored)], []
+    for rate_matrix in reversed(rate_matrices):
+        weights = shapes[-1] @ rate_matrix
+        ratios.append(weights.sum())
+        shapes.append(weights / ratios[-1] if ratios[-1] else weights)
+    # Levels are scaled apart, since their masses can span more than the range of a float.
+    with np.errstate(divide="ignore"):
+        logs = np.append(0.0, np.cumsum(np.log(ratios)))
+    masses = np.exp(logs - logs.max())
+    return [mass * shape for mass, shape in zip(masses / masses.sum(), shapes, strict=True)]

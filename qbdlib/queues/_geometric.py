@@ -1,0 +1,152 @@
+"""Populations that fall off geometrically past some level, in matrix or in spectral form."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.special import stirling2
+
+from .._base import EPS, Floats
+from ._population import TabulatedPopulation
+from ._question import DEFAULT_TOL, require
+
+
+class Tail:
+    """The levels from some level J up. With K the number of jobs beyond J, it gives the
+    probabilities of K = n and of K ≥ n, and the means of C(K, j), all on the event K ≥ 0."""
+
+    def pmf(self, n: Floats) -> Floats:
+        raise NotImplementedError
+
+    def at_least(self, n: Floats) -> Floats:
+        raise NotImplementedError
+
+    def binomial_moment(self, j: int) -> tuple[float, float]:
+        """The value, and an estimate of its absolute error."""
+        raise NotImplementedError
+
+
+class MatrixTail(Tail):
+    """Level J + n has the probabilities ``first @ rate**n``.
+
+    `noise` is the relative error of the entries of `rate`.
+    """
+
+    def __init__(self, first: Floats, rate: Floats, noise: float = 8 * EPS) -> None:
+        self.first, self.rate, self._noise = first, rate, noise
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats]:
+        return lu_factor((np.eye(len(self.rate)) - self.rate).T)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The sum of all these levels, by phase."""
+        return lu_solve(self._factors, self.first)
+
+    def levels(self, count: int) -> Floats:
+        """The first `count` levels, one a row."""
+        rows = list(self._walk(self.first, np.arange(count)))
+        return np.reshape(rows, (count, len(self.first)))
+
+    def pmf(self, n: Floats) -> Floats:
+        return self._totals(self.first, n)
+
+    def at_least(self, n: Floats) -> Floats:
+        return self._totals(self.mass, n)
+
+    def binomial_moment(self, j: int) -> tuple[float, float]:
+        row = following = self.mass
+        for _ in range(j + 1):
+            row, following = following, lu_solve(self._factors, following @ self.rate)
+        # The next moment is the derivative of this one with respect to the scale of `rate`.
+        return row.sum(), (j + 1) * self._noise * np.abs(row.sum() + following.sum())
+
+    def _totals(self, row: Floats, n: Floats) -> Floats:
+        distinct, back = np.unique(n, return_inverse=True)
+        return np.array([level.sum() for level in self._walk(row, distinct)])[back]
+
+    def _walk(self, row: Floats, rising: np.ndarray) -> Iterator[Floats]:
+        squares, here = [self.rate], 0
+        for target in map(int, rising):
+            for bit in range((target - here).bit_length()):
+                if bit == len(squares):
+                    squares.append(squares[-1] @ squares[-1] if squares[-1].any() else squares[-1])
+                if (target - here) >> bit & 1:
+                    row = row @ squares[bit]
+            here = target
+            yield row
+
+
+class SpectralTail(Tail):
+    """A signed mixture of geometric laws with means `odds`.
+
+    `doubts` are the absolute errors of the `weights`, and `noise` the relative error of `odds`.
+    """
+
+    def __init__(self, weights: Floats, odds: Floats, doubts: Floats, noise: float) -> None:
+        self._weights, self._odds, self._doubts, self._noise = weights, odds, doubts, noise
+
+    def pmf(self, n: Floats) -> Floats:
+        return self._mix(self._weights / (1 + self._odds), n)
+
+    def at_least(self, n: Floats) -> Floats:
+        return self._mix(self._weights, n)
+
+    def binomial_moment(self, j: int) -> tuple[float, float]:
+        powers = self._odds**j
+        errors = self._doubts + max(j, 1) * self._noise * np.abs(self._weights)
+        return float(self._weights @ powers), float(errors @ powers)
+
+    def _mix(self, weights: Floats, n: Floats) -> Floats:
+        total = np.zeros(len(n))
+        for weight, decay in zip(weights, np.log1p(1 / self._odds), strict=True):
+            total += weight * np.exp(-decay * np.minimum(n, 1e300))
+        return total
+
+
+class GeometricPopulation(TabulatedPopulation):
+    """Listed probabilities below level J, and a `Tail` from there on."""
+
+    def __init__(self, head: Floats, tail: Tail, tol: float = DEFAULT_TOL) -> None:
+        super().__init__(head)
+        self._tail, self._tol = tail, tol
+
+    def _pmf(self, n: Floats) -> Floats:
+        self._require(self._tail.binomial_moment(0)[1], "a probability")
+        beyond = n - len(self._table)
+        return np.where(beyond < 0, super()._pmf(n), self._tail.pmf(np.maximum(beyond, 0)))
+
+    def _at_least(self, n: Floats) -> Floats:
+        self._require(self._tail.binomial_moment(0)[1], "a probability")
+        return super()._at_least(n) + self._tail.at_least(np.maximum(n - len(self._table), 0))
+
+    def _moment_about(self, k: int, centre: float) -> float:
+        value, error = self._estimate(k, centre)
+        self._require(error, f"moment {k}")
+        return value
+
+    def _estimate(self, k: int, centre: float) -> tuple[float, float]:
+        """A moment and its relative error."""
+        value, error = super()._moment_about(k, centre), 0.0
+        offset = len(self._table) - centre
+        for j in range(k + 1):
+            weight = math.factorial(j) * sum(
+                math.comb(k, i) * offset ** (k - i) * int(stirling2(i, j, exact=True))
+                for i in range(j, k + 1)
+            )
+            moment, doubt = self._tail.binomial_moment(j)
+            value, error = value + weight * moment, error + abs(weight) * doubt
+        return value, error / abs(value) if value else (math.inf if error else 0.0)
+
+    def _require(self, error: float, what: str) -> None:
+        way_out = "the queue is too near its capacity, or too stiff, for this method"
+        require(error, self._tol, f"{what} of the population", way_out)
+
+
+def geometric(load: float) -> GeometricPopulation:
+    """The population of the M/M/1 queue."""
+    tail = SpectralTail(np.ones(1), np.array([load / (1 - load)]), np.zeros(1), EPS / (1 - load))
+    return GeometricPopulation(np.empty(0), tail)

@@ -1,0 +1,143 @@
+"""The Markov chain of Sericola, Guillemin and Boyer, whose absorption time is the sojourn.
+
+A state holds the number of other jobs in each phase and the tagged job's own phase (Section 2.2).
+The paper's Table 1 adds a level at every step. Here the number of other jobs is capped, and the
+mass that passes the cap goes into the error bound.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln, xlogy
+
+from .. import _checks as check
+from .._base import EPS, Floats
+from ..laws import PhaseType
+from ..numerics._counts import all_counts, how_many, rank
+from ..numerics._poisson import poisson_range
+from ..numerics._uniformization import Uniformization
+
+MAX_TRANSITIONS = 20_000_000
+MAX_WORK = 40_000_000_000
+# Nanoseconds to build one transition and to apply one, and the overhead of a step in transitions.
+_BUILD_COST, _STEP_COST, _OVERHEAD = 150, 1.5, 6000
+
+
+class PhaseChain:
+    """The chain for a job with size law `own`, among jobs with size law `others`."""
+
+    def __init__(
+        self, arrival: float, others: PhaseType, own: PhaseType, present: int | None, tol: float
+    ) -> None:
+        self._arrival, self._others, self._own = arrival, others, own
+        self._present, self._tol = present, tol
+        self._load = arrival * others.mean()
+        self.rate = arrival - min(others.generator.min(), own.generator.min())
+
+    def cost(self, t: Floats) -> float:
+        """The nanoseconds that these times should take; infinite past a limit."""
+        if (
+            self._transitions > MAX_TRANSITIONS
+            or self._work(t) > MAX_WORK
+            or 64 * EPS * self._steps(t) > self._tol
+        ):
+            return math.inf
+        return 2e6 + _BUILD_COST * self._transitions + _STEP_COST * self._work(t) + 3e4 * len(t)
+
+    def prepared(self, t: Floats) -> Uniformization:
+        """The uniformized chain, if it can reach these times within the limits."""
+        way_out = "use sf with method='inversion'"
+        check.at_most(
+            "uniformization's count of transitions", self._transitions, MAX_TRANSITIONS, way_out
+        )
+        check.at_most("uniformization's count of operations", self._work(t), MAX_WORK, way_out)
+        return self._uniformized
+
+    @cached_property
+    def _cap(self) -> int:
+        """The number of other jobs that the chain is unlikely to pass.
+
+        Measured in service received, that number is stationary with the law (1 - ρ)ρⁿ, and rises
+        at rate λ(n + 1). So it passes n with probability at most ρⁿ(ρ + (1 - ρ)λ(n + 1)E[size]).
+        Starting from k jobs divides that by (1 - ρ)ρᵏ at worst.
+        """
+        load, start = self._load, self._present or 0
+        budget = self._tol / 16 * (1 if self._present is None else 1 - load)
+        flow, extra = (1 - load) * self._arrival * self._own.mean(), 0
+        for _ in range(8):
+            extra = math.ceil(
+                math.log(budget / (load + flow * (start + extra + 1))) / math.log(load)
+            )
+            extra = max(extra, 1)
+        return start + extra + 1
+
+    @cached_property
+    def _transitions(self) -> int:
+        others, own = self._others, self._own
+        moves = sum(
+            map(np.count_nonzero, (others.initial, others.exit_rates, others.generator > 0))
+        )
+        per_count = len(own.initial) * moves + np.count_nonzero(own.generator)
+        return how_many(len(others.initial), self._cap) * int(per_count)
+
+    def _steps(self, t: Floats) -> int:
+        # The steps stop by themselves once the job has all but surely left. This is roughly when.
+        sizes = -math.log(self._tol / 16) * self._own._times.sum(axis=1).max()
+        horizon = sizes * (self._cap / 4 + (self._present or 0) + 1)
+        return poisson_range(self.rate * min(float(t.max()), horizon))[1]
+
+    def _work(self, t: Floats) -> int:
+        return self._steps(t) * (self._transitions + _OVERHEAD)
+
+    @cached_property
+    def _uniformized(self) -> Uniformization:
+        others, own = self._others, self._own
+        counts = all_counts(len(others.initial), self._cap)
+        totals = counts.sum(axis=1)
+        shares = 1 / (totals + 1)
+        moves = phase_moves(counts, others, self._arrival * (totals < self._cap), shares[:, None])
+        jumps = sparse.kron(moves, sparse.eye_array(len(own.initial)), format="csr") + sparse.kron(
+            sparse.diags_array(shares), check.off_diagonal(own.generator), format="csr"
+        )
+        exits = np.kron(shares, own.exit_rates)
+        escapes = np.repeat(self._arrival * (totals == self._cap), len(own.initial))
+
+        # The product form of Section 3.1: a geometric total, spread multinomially over the phases.
+        spread = others.initial @ others._times / others.mean()
+        law = np.exp(
+            gammaln(totals + 1) + (xlogy(counts, spread) - gammaln(counts + 1)).sum(axis=1)
+        )
+        law /= np.bincount(totals, law)[totals]
+        if self._present is None:
+            law, missing = (
+                law * (1 - self._load) * self._load**totals,
+                self._load ** (self._cap + 1),
+            )
+        else:
+            law, missing = law * (totals == self._present), 0.0
+        start = np.kron(law, own.initial)
+        return Uniformization(jumps, exits, escapes, start, missing, self._tol / 16)
+
+
+def phase_moves(
+    counts: np.ndarray, law: PhaseType, arrivals: Floats, speeds: Floats
+) -> sparse.csr_array:
+    """The rates between the rows of `counts`, as jobs arrive, change phase and leave.
+
+    For each row, `arrivals` is the arrival rate and `speeds` the speed of a job in each phase.
+    """
+    phases = len(law.initial)
+    # Phase number `phases` stands for the outside.
+    table = np.block([[law.generator, law.exit_rates[:, None]], [law.initial, 0.0]])
+    intensities = np.column_stack([counts * speeds, arrivals])
+    units = np.eye(phases + 1, phases, dtype=np.int64)
+    rows, columns, rates = [], [], []
+    for source, target in np.argwhere(table > 0):
+        active = np.flatnonzero(intensities[:, source])
+        rows.append(active)
+        columns.append(rank(counts[active] + (units[target] - units[source])))
+        rates.append(intensities[active, source] * table[source, target])
+    entries = np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array(entries, shape=(len(counts), len(counts)))

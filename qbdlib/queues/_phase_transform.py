@@ -1,0 +1,172 @@
+"""The transform of the sojourn time in the M/PH/1 processor-sharing queue.
+
+This is the transform of Ott and of Yashkov, written for phase-type sizes (β, T). For a job of
+size x, let the scalar v and the vector u solve
+
+    v' = s v + λ β u,     u' = s v 1 + (T + λ 1 β) u,     v(0) = 1,  u(0) = 0,
+
+and let z be the average of u over the phase of a job found in service. Alone on arrival, the job
+has the transform 1 / v, and each job that it finds multiplies that by 1 - z / v. The geometric
+number found in steady state gives 1 / (v + z ρ / (1 - ρ)). For real s all of v, u and z are
+non-negative, so this form does not cancel at any load or stiffness.
+"""
+
+import math
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from .. import _checks as check
+from .._base import EPS, Complexes, Floats
+from ..laws import PhaseType
+from ..numerics._exponential import expm1_doublings, transition_doublings, with_absorbing_state
+from ..numerics._inversion import FINEST_TOL
+from ..numerics._power_series import multiply, power, reciprocal
+from ..numerics._size_integral import integrate_over_size
+from ._question import require
+
+MAX_PHASES = 200
+MAX_MOMENT_ORDER = 1000
+
+
+class PhaseTransform:
+    """The equations above, for a job that finds `present` others, or the stationary number."""
+
+    def __init__(self, arrival: float, others: PhaseType, present: int | None) -> None:
+        self._present, self._order = present, len(others.initial) + 1
+        self._load = arrival * others.mean()
+        # The matrix of the equations is _fixed, with s added to its first column.
+        self._fixed = np.zeros((self._order, self._order))
+        self._fixed[:, 1:] = arrival * others.initial
+        self._fixed[1:, 1:] += others.generator
+        v = np.eye(1, self._order)[0]
+        z = np.append(0.0, others.initial @ others._times / others.mean())
+        if present is None:
+            self._readouts = np.array([v + self._load / (1 - self._load) * z])
+        else:
+            self._readouts = np.array([v, z] if present else [v])
+
+    def cost(self, octaves: int, own: PhaseType, tol: float) -> float:
+        """The nanoseconds that inverting at times in this many octaves should take."""
+        order = max(self._order, len(own.initial))
+        if tol < FINEST_TOL or order > MAX_PHASES + 1:
+            return math.inf
+        return octaves * (4e6 + 1.5e5 * order**2)
+
+    def stationary_mean(self, size: Any, tol: float) -> Any:
+        """The mean sojourn in steady state, which is proportional to the size."""
+        require(2 * EPS / (1 - self._load), tol, "the mean, at a load so near 1,")
+        return size / (1 - self._load)
+
+    def given_size(self, s: complex, size: float) -> complex:
+        """The transform for a job of this size."""
+        matrix = self._matrices(np.array([s]))[0]
+        growth = max(np.linalg.eigvals(matrix).real.max(), 0.0) if s else 0.0
+        state = next(expm1_doublings(matrix - growth * np.eye(self._order), size))[:, 0]
+        state[0] += 1
+        values = self._readouts @ state
+        found = (1 - values[1] / values[0]) ** self._present if self._present else 1.0
+        return math.exp(-growth * size) * found / values[0]
+
+    def averaged(self, s: Complexes, own: PhaseType, accuracy: float) -> Complexes:
+        """The transform for a job whose size has the law `own`."""
+        phases = max(self._order - 1, len(own.initial))
+        check.at_most("the number of phases", phases, MAX_PHASES, "use a law with fewer")
+        crowd = 1 / (1 - self._load) if self._present is None else self._present + 1
+        fastest = crowd * np.abs(s).max() + self._fastest(own)
+        # For large s the transform is small, and the density near 0 needs its relative accuracy.
+        scales = own.exit_rates.max() / np.maximum(own.exit_rates.max(), s.real)
+        parts = np.array_split(np.arange(len(s)), 1 + len(s) * self._order**2 // 2**22)
+        return np.concatenate(
+            [
+                integrate_over_size(
+                    self._matrices(s[part]),
+                    self._readouts,
+                    self._present or 0,
+                    (own.initial, own.generator, own.exit_rates),
+                    (1 / fastest, _longest(own)),
+                    accuracy * scales[part],
+                )
+                for part in parts
+            ]
+        )
+
+    def moment(self, k: int, size: float, tol: float, centre: float = 0.0) -> float:
+        """The k-th moment about `centre` for a job of this size."""
+        matrix = self._expanded(k, size, centre / size)
+        value, bulk = self._moments(k, next(expm1_doublings(matrix, size))[None, :, 0])
+        error = 16 * EPS * bulk[0] / abs(value[0]) if value[0] > 0 else math.inf
+        require(error + k * EPS / (1 - self._load), tol, f"moment {k} at size={size:g}")
+        return value[0] * size**k
+
+    def averaged_moment(self, k: int, own: PhaseType, tol: float) -> float:
+        """The k-th moment for a job whose size has the law `own`.
+
+        The panels of the quadrature double in width, so one squaring takes a node to the next.
+        """
+        unit = own.mean()
+        matrix = self._expanded(k, unit, 0.0)
+        whole = with_absorbing_state(own.generator, own.exit_rates)
+        first = 1 / self._fastest(own)
+        panels = math.ceil(math.log2(_longest(own) / first))
+        previous = error = math.inf
+        for points in (12, 18, 32, 64, 128, 256):
+            nodes, weights = roots_legendre(points)
+            value = bulk = 0.0
+            for offset, count in ((1, 1), (3, panels)):
+                for x, weight in zip(
+                    first * (nodes + offset) / 2, first * weights / 2, strict=True
+                ):
+                    states = [m[:, 0] for m in islice(expm1_doublings(matrix, x), count)]
+                    densities = [
+                        own.initial @ m[:-1, :-1] @ own.exit_rates
+                        for m in islice(transition_doublings(whole, x), count)
+                    ]
+                    masses = weight * 2.0 ** np.arange(count) * densities
+                    values, bulks = self._moments(k, np.array(states))
+                    value, bulk = value + masses @ values, bulk + masses @ bulks
+            error = (abs(value - previous) + 16 * EPS * bulk) / abs(value)
+            if error <= tol / 4:
+                break
+            previous = value
+        require(error + k * EPS / (1 - self._load), tol, f"moment {k}")
+        return value * unit**k
+
+    def _fastest(self, own: PhaseType) -> float:
+        return 2 * max(np.abs(self._fixed).sum(axis=1).max(), -own.generator.min())
+
+    def _matrices(self, s: Complexes) -> Complexes:
+        matrices = np.repeat(self._fixed[None].astype(complex), len(s), axis=0)
+        matrices[:, :, 0] = s[:, None]
+        return matrices
+
+    def _expanded(self, k: int, unit: float, drift: float) -> Floats:
+        """The equations for the Taylor coefficients in s × unit of (v, u) exp(-s drift x)."""
+        order = (k + 1) * self._order
+        check.at_most("(k + 1) × (phases + 1)", order, MAX_MOMENT_ORDER, "ask for a lower moment")
+        slope = (np.eye(1, self._order) - drift * np.eye(self._order)) / unit
+        return np.kron(np.eye(k + 1), self._fixed) + np.kron(np.eye(k + 1, k=-1), slope)
+
+    def _moments(self, k: int, states: Floats) -> tuple[Floats, Floats]:
+        """The moment from each row of Taylor coefficients, and the size of the terms summed."""
+        series = states.reshape(len(states), k + 1, self._order).copy()
+        series[:, 0, 0] = 1.0
+        results = []
+        for sign, coefficients in ((1, series), (-1, np.abs(series))):
+            read = coefficients @ self._readouts.T
+            divisor = sign * read[..., 0]
+            divisor[:, 0] = 1.0
+            result = reciprocal(divisor)
+            if self._present:
+                factor = -sign * multiply(read[..., 1], result)
+                factor[:, 0] = 1.0
+                result = multiply(result, power(factor, self._present))
+            results.append(math.factorial(k) * result[:, k])
+        return (-1) ** k * results[0], results[1]
+
+
+def _longest(law: PhaseType) -> float:
+    """A size that a job all but never reaches, even weighted by a high power."""
+    return 256 * law._times.sum(axis=1).max()

@@ -1,0 +1,128 @@
+"""One exponential server with semi-Markov arrivals (Wu and Takagi)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._base import Floats
+from .._errors import ModelError
+from ..laws import MAP, SemiMarkovArrivals
+from ..laws._scipy_law import as_law
+from ._arrival_chain import arrival_rate_matrix
+from ._geometric import GeometricPopulation, MatrixTail
+from ._population import Population
+from ._question import DEFAULT_TOL, Question
+from ._queue import Queue
+from ._sojourn import MeanOnly, Sojourn
+
+MAX_ENTRIES = 50_000_000
+
+
+class SemiMarkovQueue(Queue):
+    """Arrivals with memory, and one server for jobs of exponential size.
+
+    Args:
+        arrivals: A `SemiMarkovArrivals`, `MAP` or `MMPP`, or one law for independent gaps. The
+            type of an arrival from a MAP is the phase that it leaves the process in.
+        service_rate: The rate at which a job alone in the queue finishes.
+        discipline: ``"ps"`` for processor sharing, or ``"random"`` to serve one job at a time in
+            random order.
+
+    ``sojourn()`` gives the mean, which is the same under both disciplines (Theorem 4).
+    """
+
+    arrivals: MAP | SemiMarkovArrivals
+    service_rate: float
+    discipline: str
+    _shown = ("arrivals", "service_rate", "discipline")
+
+    def __init__(self, arrivals: Any, service_rate: float, discipline: str = "ps") -> None:
+        if not isinstance(arrivals, MAP | SemiMarkovArrivals):
+            arrivals = SemiMarkovArrivals([[1.0]], [[as_law("arrivals", arrivals)]])
+        self._set(
+            arrivals=arrivals,
+            service_rate=check.positive("service_rate", service_rate),
+            discipline=check.choice("discipline", discipline, ("ps", "random")),
+        )
+        way_out = "slow the arrivals or raise service_rate"
+        check.stable(
+            "the rate of arrivals", arrivals.rate, "service_rate", self.service_rate, way_out
+        )
+
+    @property
+    def arrival_rate(self) -> float:
+        """The long-run number of arrivals in a unit of time, 1/α in Section 2.1."""
+        return self.arrivals.rate
+
+    def population(self) -> Population:
+        """The number of jobs present at a random time."""
+        # Each level is crossed as often upwards as downwards: μ P{n + 1} = λ P{n on arrival}.
+        load = self.arrival_rate / self.service_rate
+        return GeometricPopulation(np.array([1 - load]), self._seen(load))
+
+    def roots(self) -> Any:
+        """The L roots of (1) at s = 0 inside the unit circle, the largest in modulus last.
+
+        They are the eigenvalues of the rate matrix. The array is complex only if some root is.
+        """
+        roots = np.linalg.eigvals(self._rate_matrix[0])
+        return roots[np.lexsort((roots.imag, roots.real, np.abs(roots).round(12)))]
+
+    def seen_on_arrival(self, levels: int) -> Floats:
+        """``[k, l]``: the probability that an arrival has type l and finds k < levels jobs.
+
+        This is Theorem 2, without its Assumption 1.
+        """
+        levels = check.whole("levels", levels)
+        entries = levels * len(self.arrivals._flows)
+        check.at_most("the number of entries", entries, MAX_ENTRIES, "ask for fewer levels")
+        return np.maximum(self._seen().levels(levels), 0.0)
+
+    def waiting(
+        self,
+        size: ArrayLike | None = None,
+        *,
+        present: int | None = None,
+        phase: int | None = None,
+        job_class: int | None = None,
+        tol: float = DEFAULT_TOL,
+        method: str = "auto",
+    ) -> Sojourn:
+        """The time before service starts, under random order. It gives the mean (Theorem 6).
+
+        The arguments are those of `sojourn`.
+        """
+        if self.discipline != "random":
+            raise ModelError(
+                "discipline='ps' starts every job at once; use sojourn(), or discipline='random'"
+            )
+        question = self._question(size, present, phase, job_class, tol, method)
+        return self._mean_time(question, "waiting", own_service=0)
+
+    def _phase_count(self, job_class: int | None, present: int | None) -> int:
+        return len(self.arrivals._flows)
+
+    def _sojourn(self, question: Question) -> Sojourn:
+        return self._mean_time(question, "sojourn", own_service=1)
+
+    def _mean_time(self, question: Question, name: str, own_service: int) -> Sojourn:
+        question.refuse_conditions(self, "size", "present", "phase")
+
+        def mean() -> float:
+            jobs = GeometricPopulation(np.zeros(own_service), self._seen(), question.tol)
+            return jobs.mean() / self.service_rate
+
+        return MeanOnly(question, f"the {name} time in a SemiMarkovQueue", mean)
+
+    @cached_property
+    def _rate_matrix(self) -> tuple[Floats, float]:
+        return arrival_rate_matrix(self.arrivals, self.service_rate)
+
+    def _seen(self, weight: float = 1.0) -> MatrixTail:
+        """(2), times `weight`: an arrival finds k jobs with probability π (I - R) Rᵏ."""
+        rate, noise = self._rate_matrix
+        types = weight * self.arrivals._flows / self.arrival_rate
+        return MatrixTail(types - types @ rate, rate, noise)

@@ -1,0 +1,135 @@
+"""Share functions, and the occupancy law (1.2) of Brandt and Brandt that one leads to."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._base import Floats, Immutable, unwrap
+from .._errors import ConvergenceError, ModelError
+from ..numerics._markov import birth_death_logs
+
+Share = Callable[[int], float]
+
+MAX_LEVELS = 2**22
+_FIRST_LEVELS = 1024
+_NEGLIGIBLE = 1e-13
+_PROBES = np.unique(np.geomspace(1, MAX_LEVELS, 177).astype(int))
+
+
+class Servers(Immutable):
+    """The share function that `servers` returns."""
+
+    m: float
+    permanent: float
+
+    def __init__(self, m: float, permanent: float) -> None:
+        self._set(m=m, permanent=permanent)
+
+    def __repr__(self) -> str:
+        return f"servers({self.m:g}, permanent={self.permanent:g})"
+
+    def __call__(self, n: Any) -> Any:
+        return unwrap(self.m / np.maximum(np.add(n, self.permanent), self.m))
+
+
+def servers(m: int, permanent: int = 0) -> Share:
+    """The share function of m servers: each of n jobs gets ``min(m / (n + permanent), 1)``.
+
+    The `permanent` jobs take their share like the others and never leave.
+    """
+    return Servers(check.whole("m", m, 1), check.whole("permanent", permanent))
+
+
+class Occupancy:
+    """The law of the number of jobs under a share function, cut where the rest is negligible.
+
+    A function can only be sampled. It is read at every n up to the cut, and at eight points in
+    each doubling from there to `MAX_LEVELS`. Those show whether the capacity stays above the load.
+    """
+
+    def __init__(self, load: float, share: Share) -> None:
+        if not callable(share):
+            raise ModelError(
+                f"share={reprlib.repr(share)} must be a function of the number of jobs, "
+                "such as qbdlib.servers(2)"
+            )
+        self._load, self._share = load, share
+        self._slowdowns = np.empty(0)
+        capacities = _PROBES * self._read(_PROBES, far=True)
+        if isinstance(share, Servers):
+            capacity = share.m
+        elif capacities[-1]:
+            # Sixty in a row, to be fair to a share that depends on n modulo a small number.
+            last = MAX_LEVELS - np.arange(60)
+            capacity = math.exp(np.log(last * self._read(last)).mean())
+        else:
+            capacity = 0.0
+        check.stable(
+            "the load arrival_rate × mean size",
+            load,
+            "the capacity that share leaves a long queue,",
+            capacity,
+            "lower arrival_rate or raise share",
+        )
+        self._last_rise = int(_PROBES[capacities <= load].max(initial=0))
+        self._extend(_FIRST_LEVELS)
+
+    def table(self, power: int, *, of_count: bool = False, start: int = 0) -> tuple[Floats, Floats]:
+        """p(n) and χ(n + 1), on enough levels for the mean of χ(N + 1) to this power.
+
+        With `of_count` they suffice for that power of N instead. `start` leaves out lower levels.
+        """
+        check.at_most("present", start, MAX_LEVELS // 4, "ask about a shorter queue")
+        levels = _FIRST_LEVELS
+        while levels <= 2 * max(start, self._last_rise):
+            levels *= 2
+        while levels <= MAX_LEVELS:
+            slowdowns = self._extend(levels)
+            counts = np.arange(1, levels + 1)
+            logs = birth_death_logs(self._load * slowdowns[:-1] / counts[:-1])
+            if all(
+                _settled(
+                    (logs + exponent * np.log(counts if of_count else slowdowns))[start:], levels
+                )
+                for exponent in (0, power)
+            ):
+                return np.exp(logs), slowdowns
+            levels *= 2
+        raise ConvergenceError(
+            f"the sum over the number of jobs has not settled after {MAX_LEVELS:,} terms: "
+            "this moment is infinite, or the load is too near the capacity"
+        )
+
+    def _extend(self, levels: int) -> Floats:
+        if len(self._slowdowns) < levels:
+            more = 1 / self._read(np.arange(len(self._slowdowns), levels) + 1)
+            self._slowdowns = np.append(self._slowdowns, more)
+        return self._slowdowns[:levels]
+
+    def _read(self, counts: np.ndarray, far: bool = False) -> Floats:
+        """The share at each count. If `far`, a share that has fallen to nothing stays there."""
+        if isinstance(self._share, Servers):
+            return self._share(counts)
+        values = np.zeros(len(counts))
+        for i, n in enumerate(counts.tolist()):
+            if far and i and values[i - 1] < 1e-30 * values[0]:
+                break
+            try:
+                value = self._share(n)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                raise ModelError(
+                    f"share({n}) raised {error!r}; it must give a speed for every n from 1 up"
+                ) from error
+            plain = isinstance(value, float) and 0 < value < math.inf
+            values[i] = value if plain else check.positive(f"share({n})", value)
+        return values
+
+
+def _settled(logs: Floats, levels: int) -> bool:
+    """Whether the upper half of the levels adds nothing to the sum of these terms."""
+    terms = np.exp(logs - logs.max())
+    return terms[-(levels // 2) :].sum() <= _NEGLIGIBLE * terms.sum()

@@ -1,0 +1,175 @@
+"""The law of a sojourn time, as the queues return it."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._base import Complexes, Floats, Moments, unwrap
+from .._errors import ConvergenceError, UnsupportedError
+from ..numerics._inversion import FourierInverter
+from ._question import Question, require, unsupported
+
+
+class Sojourn(Moments):
+    """The law of a job's time in the queue. It reads like a frozen SciPy law.
+
+    It computes only what is asked, and keeps its work for the next call. Arguments are scalars or
+    arrays, in any order. A result is within the ``tol`` that the queue was given, or the call
+    raises; a question with no exact method raises `UnsupportedError`.
+    """
+
+    def __init__(self, question: Question, subject: str) -> None:
+        self._question, self._tol, self._subject = question, question.tol, subject
+        self._moments: dict[int, Any] = {0: 1.0 if question.size is None else question.size**0}
+
+    def __repr__(self) -> str:
+        return f"<Sojourn: {self._subject}>"
+
+    def moment(self, k: int) -> Any:
+        """The mean of the k-th power, for a whole number k."""
+        k = check.order(k)
+        if k not in self._moments:
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._moments[k] = _finite(self._moment(k), f"moment {k}")
+        return unwrap(self._moments[k])
+
+    def var(self) -> Any:
+        """The variance."""
+        return unwrap(self._kept_variance)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """The probability of staying longer than t."""
+        raise self._unsupported("the distribution")
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of staying for t or less."""
+        return 1 - self.sf(t)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density, to within ``tol`` times the fastest rate at which a job can finish."""
+        raise self._unsupported("the density")
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The quantile: a time whose ``cdf`` is within ``tol`` of p."""
+        raise self._unsupported("the quantiles")
+
+    def lst(self, s: ArrayLike) -> Any:
+        """The Laplace-Stieltjes transform, for real or complex s with a real part from 0 up."""
+        points = check.transform_points(s)
+        values = self._lst(points.astype(complex))
+        return unwrap(values if np.iscomplexobj(points) else values.real)
+
+    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        """Guaranteed lower and upper bounds on ``sf(t)``, at most ``tol`` apart."""
+        raise self._unsupported("guaranteed bounds on the tail")
+
+    @cached_property
+    def _kept_variance(self) -> Any:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _finite(self._variance(), "the variance")
+
+    def _moment(self, k: int) -> Any:
+        raise self._unsupported(f"moment {k}")
+
+    def _variance(self) -> Any:
+        return super().var()
+
+    def _lst(self, s: Complexes) -> Complexes:
+        raise self._unsupported("the transform")
+
+    def _unsupported(self, what: str) -> UnsupportedError:
+        return unsupported(f"{what} of {self._subject}")
+
+
+def _finite(value: Any, what: str) -> Any:
+    if not np.isfinite(value).all():
+        raise ConvergenceError(f"{what} is too large for a float; use a larger unit of time")
+    return value
+
+
+class MeanOnly(Sojourn):
+    """A time of which only the mean is known."""
+
+    def __init__(self, question: Question, subject: str, mean: Callable[[], float]) -> None:
+        super().__init__(question, subject)
+        self._mean = mean
+
+    def _moment(self, k: int) -> Any:
+        return self._mean() if k == 1 else super()._moment(k)
+
+
+class ContinuousSojourn(Sojourn):
+    """A sojourn time with a density. By default its distribution comes from `_transform`.
+
+    `fastest` is the largest rate of any event that can change the density near time 0.
+    """
+
+    def __init__(self, question: Question, subject: str, fastest: float) -> None:
+        super().__init__(question, subject)
+        self._instant = 1e-17 / fastest
+        self._inverter = FourierInverter(self._transform, question.tol)
+
+    def sf(self, t: ArrayLike) -> Any:
+        return self._on_axis(t, lambda times: self._probability(self._sf(times)), before=1.0)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        return self._on_axis(t, lambda times: np.maximum(self._pdf(times), 0.0), before=0.0)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        levels = check.numbers("p", p)
+        check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
+        return unwrap(np.reshape([self._quantile(level) for level in levels.flat], levels.shape))
+
+    def _on_axis(self, t: ArrayLike, function: Callable[[Floats], Floats], before: float) -> Any:
+        """`function` at the finite times from 0 on, `before` at earlier ones, 0 at infinity."""
+        times = check.numbers("t", t)
+        values = np.where(times < math.inf, before, 0.0)
+        inside = (times > 0 if before else times >= 0) & (times < math.inf)
+        if inside.any():
+            values[inside] = function(np.maximum(times[inside], self._instant))
+        return unwrap(values)
+
+    def _probability(self, values: Floats) -> Floats:
+        """Move rounding errors back into [0, 1]; anything larger is a fault."""
+        kept = np.clip(values, 0.0, 1.0)
+        require(np.abs(values - kept), self._tol, "a tail probability")
+        return kept
+
+    def _quantile(self, p: float) -> float:
+        from scipy.optimize import brentq
+
+        if p in (0, 1):
+            return math.inf if p else 0.0
+        if min(p, 1 - p) < 2 * self._tol:
+            raise ConvergenceError(
+                f"p={p:.15g} is closer to 0 or 1 than tol={self._tol:g} resolves; use a smaller tol"
+            )
+
+        def excess(t: float) -> float:
+            return float(self.sf(t)) - (1 - p)
+
+        low = high = self.mean()
+        while excess(high) > 0:
+            low, high = high, 2 * high
+        while excess(low) < 0:
+            low, high = low / 2, low
+        return brentq(excess, low, high, xtol=1e-13 * low, rtol=1e-13) if low < high else low
+
+    def _lst(self, s: Complexes) -> Complexes:
+        if not s.size:
+            return s
+        return self._transform(s.ravel(), self._tol / 100).reshape(s.shape)
+
+    def _transform(self, s: Complexes, accuracy: float) -> Complexes:
+        raise NotImplementedError
+
+    def _sf(self, t: Floats) -> Floats:
+        return self._inverter.sf(t)
+
+    def _pdf(self, t: Floats) -> Floats:
+        return self._inverter.pdf(t)

@@ -1,0 +1,224 @@
+"""A queue whose service rate follows a birth-death process (Núñez Queija 1997)."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import get_lapack_funcs, lu_solve
+
+from .. import _checks as check
+from .._base import EPS, Floats
+from .._errors import ModelError
+from ..numerics._markov import birth_death_logs
+from ..numerics._qbd import first_passage, level_times, level_weights
+from ..numerics._spectral import null_vectors, root_odds
+from ._geometric import GeometricPopulation, MatrixTail, SpectralTail
+from ._population import Population
+from ._question import DEFAULT_TOL, Question
+from ._queue import Queue
+from ._sojourn import MeanOnly, Sojourn
+
+MAX_STATES = 6000
+MAX_MATRIX_STATES = 2500
+MAX_ENTRIES = 50_000_000
+
+
+class VaryingRateQueue(Queue):
+    """Poisson arrivals share a server whose speed follows a birth-death process.
+
+    Job sizes are exponential with mean 1. The environment has the states 0 to N.
+
+    Args:
+        arrival_rate: The rate at which jobs arrive.
+        service_rates: The speed of the server in each of the N + 1 states. Any may be 0.
+        up_rates: The N rates from state i to state i + 1.
+        down_rates: The N rates from state i + 1 to state i.
+        feedback_rates: ``feedback_rates[j]`` replaces `arrival_rate` while j jobs are present.
+
+    The methods are ``"spectral"``, the expansion (3.3), and ``"matrix_geometric"``, the form
+    (3.1). ``"auto"`` takes the first, which is faster, unless its error estimate is poor.
+    ``sojourn()`` gives the mean.
+    """
+
+    arrival_rate: float
+    service_rates: Floats
+    up_rates: Floats
+    down_rates: Floats
+    feedback_rates: Floats
+    _shown = ("arrival_rate", "service_rates", "up_rates", "down_rates", "feedback_rates")
+    _methods = ("auto", "spectral", "matrix_geometric")
+
+    def __init__(
+        self,
+        arrival_rate: float,
+        service_rates: ArrayLike,
+        up_rates: ArrayLike,
+        down_rates: ArrayLike,
+        feedback_rates: ArrayLike = (),
+    ) -> None:
+        self._set(
+            arrival_rate=check.positive("arrival_rate", arrival_rate),
+            service_rates=check.rates("service_rates", service_rates, zero=True),
+            up_rates=check.rates("up_rates", up_rates),
+            down_rates=check.rates("down_rates", down_rates),
+            feedback_rates=check.rates("feedback_rates", feedback_rates, zero=True),
+        )
+        states = _check_states(len(self.service_rates))
+        if not states:
+            raise ModelError("service_rates is empty; give one rate for each environment state")
+        check.length("up_rates", self.up_rates, states - 1, "one fewer than service_rates")
+        check.length("down_rates", self.down_rates, states - 1, "one fewer than service_rates")
+        check.refuse(
+            "feedback_rates",
+            self.feedback_rates,
+            self.feedback_rates[:1] == 0,
+            "must be positive, or no job ever arrives",
+        )
+        way_out = "lower it or add capacity"
+        check.stable(
+            "arrival_rate", self.arrival_rate, "the mean capacity", self.mean_capacity, way_out
+        )
+
+    @classmethod
+    def priority_link(
+        cls,
+        arrival_rate: float,
+        units: int,
+        priority_arrival_rate: float,
+        priority_service_rate: float,
+        service_rate: float = 1.0,
+    ) -> "VaryingRateQueue":
+        """The link of Section 8: jobs share the units that priority calls leave free.
+
+        A priority call holds one of the `units` for an exponential time with rate
+        `priority_service_rate`, and is lost if it finds them all held by other calls. Each free
+        unit serves at `service_rate`. The environment's state is the number of calls.
+        """
+        units = _check_states(check.whole("units", units, 1) + 1) - 1
+        calls = np.arange(units + 1)
+        return cls(
+            arrival_rate,
+            check.positive("service_rate", service_rate) * (units - calls),
+            np.full(units, check.positive("priority_arrival_rate", priority_arrival_rate)),
+            check.positive("priority_service_rate", priority_service_rate) * calls[1:],
+        )
+
+    @cached_property
+    def mean_capacity(self) -> float:
+        """The long-run average speed of the server, which `arrival_rate` must stay below (2.5)."""
+        return float(self._root_law**2 @ self.service_rates)
+
+    def population(self, *, method: str = "auto") -> Population:
+        """The number of jobs present at a random time."""
+        return self._population(check.choice("method", method, self._methods), DEFAULT_TOL)
+
+    def rate_matrix(self) -> Floats:
+        """R, the least non-negative solution of (3.2), by logarithmic reduction."""
+        return self._reduction[1].copy()
+
+    def spectrum(self) -> Floats:
+        """The N + 1 eigenvalues of R in rising order, found as roots of det T(z) without R."""
+        return self._odds / (1 + self._odds)
+
+    def joint(self, levels: int) -> Floats:
+        """``[j, i]``: the probability of j < levels jobs with the environment in state i."""
+        levels = check.whole("levels", levels)
+        entries = levels * len(self.service_rates)
+        check.at_most("the number of entries", entries, MAX_ENTRIES, "ask for fewer levels")
+        head, tail = self._matrix_form
+        return np.vstack([head[:levels], tail.levels(max(levels - len(head), 0))])
+
+    def _phase_count(self, job_class: int | None, present: int | None) -> int:
+        return len(self.service_rates)
+
+    def _sojourn(self, question: Question) -> Sojourn:
+        question.refuse_conditions(self, "size", "present", "phase")
+
+        def littles_law() -> float:
+            population = self._population(question.method, question.tol)
+            throughput = self.arrival_rate
+            if levels := len(self.feedback_rates):
+                throughput *= population.sf(levels - 1)
+                throughput += self.feedback_rates @ population.pmf(np.arange(levels))
+            return population.mean() / throughput
+
+        return MeanOnly(question, "the sojourn time in a VaryingRateQueue", littles_law)
+
+    def _population(self, method: str, tol: float) -> GeometricPopulation:
+        if method != "matrix_geometric":
+            head, expansion = self._spectral_form
+            population = GeometricPopulation(head.sum(axis=1), expansion, tol)
+            sound = all(population._estimate(k, 0.0)[1] <= tol / 10 for k in (1, 2))
+            if method == "spectral" or sound or len(self.service_rates) > MAX_MATRIX_STATES:
+                return population
+        head, tail = self._matrix_form
+        return GeometricPopulation(head.sum(axis=1), tail, tol)
+
+    @cached_property
+    def _root_law(self) -> Floats:
+        """The square roots of the environment's stationary law (2.1)."""
+        return np.exp(birth_death_logs(self.up_rates / self.down_rates) / 2)
+
+    @property
+    def _blocks(self) -> tuple[Floats, Floats, Floats]:
+        """The blocks of (2.3) that lead down, sideways and up."""
+        states = len(self.service_rates)
+        check.at_most(
+            "the number of environment states", states, MAX_MATRIX_STATES, "use method='spectral'"
+        )
+        local = np.diag(self.up_rates, 1) + np.diag(self.down_rates, -1)
+        return np.diag(self.service_rates), local, self.arrival_rate * np.eye(states)
+
+    @cached_property
+    def _reduction(self) -> tuple[Floats, Floats]:
+        """G and R."""
+        passage = first_passage(*self._blocks)
+        return passage, self.arrival_rate * level_times(*self._blocks, passage)
+
+    @cached_property
+    def _matrix_form(self) -> tuple[Floats, MatrixTail]:
+        """The levels under feedback, from (7.1), and the matrix-geometric rest."""
+        levels, states = len(self.feedback_rates), len(self.service_rates)
+        entries = levels * states**2
+        check.at_most("len(feedback_rates) × states²", entries, MAX_ENTRIES, "use fewer of either")
+        down, local, up = self._blocks
+        passage, rate = self._reduction
+        ups = [feedback * np.eye(states) for feedback in self.feedback_rates]
+        rows = np.array(
+            level_weights([down] * levels, [local] * levels + [local + up @ passage], ups)
+        )
+        rows /= rows[:-1].sum() + MatrixTail(rows[-1], rate).mass.sum()
+        return rows[:-1], MatrixTail(rows[-1], rate)
+
+    @cached_property
+    def _odds(self) -> Floats:
+        return root_odds(self.arrival_rate, self.service_rates, self.up_rates, self.down_rates)
+
+    @cached_property
+    def _spectral_form(self) -> tuple[Floats, SpectralTail]:
+        """The expansion, fitted to the environment's law by (5.5), or to level J as in Section 7.
+
+        In the symmetric coordinates of Theorem 4.1 the null vectors are close to orthogonal.
+        """
+        odds, roots = self._odds, self._root_law
+        rates = (self.service_rates, self.up_rates, self.down_rates)
+        vectors = null_vectors(self.arrival_rate, *rates, odds)
+        head, target, growth = np.empty((0, len(odds))), roots, np.ones(len(odds))
+        if len(self.feedback_rates):
+            head, tail = self._matrix_form
+            target = np.divide(tail.first, roots, out=np.zeros(len(odds)), where=roots > 0)
+            growth = 1 + odds
+        overlaps = vectors @ roots
+        norm = np.abs(vectors).sum(axis=1).max()
+        factor, condition = get_lapack_funcs(("getrf", "gecon"), (vectors,))
+        factors, pivots, _ = factor(vectors.T, overwrite_a=True)
+        amounts = lu_solve((factors, pivots), target, check_finite=False)
+        noise = 8 * EPS / max(condition(factors, norm)[0], EPS)
+        scale = np.abs(amounts).max()
+        doubts = noise * growth * (np.abs(amounts) + scale * (np.abs(overlaps) + noise))
+        slack = 1 - self.arrival_rate / self.mean_capacity
+        return head, SpectralTail(amounts * growth * overlaps, odds, doubts, 4 * EPS / slack)
+
+
+def _check_states(count: int) -> int:
+    return check.at_most("the number of environment states", count, MAX_STATES, "use fewer")
