@@ -73,3 +73,12 @@ class Moments:
         if np.any(mean == 0):
             raise ModelError("scv is undefined where the mean is 0, as it is at size=0")
         return (self.std() / mean) ** 2
+
+
+def steady(value: float) -> float:
+    """`value` without its last digits, for printing.
+
+    An exact result such as 0.1953125 lies on a tie when it is shortened, and rounding errors
+    that differ between processors would otherwise decide which way it goes.
+    """
+    return float(f"{value:.10g}") + 0.0

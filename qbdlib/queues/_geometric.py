@@ -44,7 +44,14 @@ class MatrixTail(Tail):
     @cached_property
     def mass(self) -> Floats:
         """The sum of all these levels, by phase."""
-        return lu_solve(self._factors, self.first)
+        return self._summed(self.first)
+
+    def _summed(self, row: Floats) -> Floats:
+        """row (I - R)⁻¹. Refinement keeps the digits of rare phases, which can carry a moment."""
+        total = np.zeros(len(row))
+        for _ in range(3):
+            total += lu_solve(self._factors, row - total + total @ self.rate)
+        return total
 
     def levels(self, count: int) -> Floats:
         """The first `count` levels, one a row."""
@@ -60,7 +67,7 @@ class MatrixTail(Tail):
     def binomial_moment(self, j: int) -> tuple[float, float]:
         row = following = self.mass
         for _ in range(j + 1):
-            row, following = following, lu_solve(self._factors, following @ self.rate)
+            row, following = following, self._summed(following @ self.rate)
         # The next moment is the derivative of this one with respect to the scale of `rate`.
         return row.sum(), (j + 1) * self._noise * np.abs(row.sum() + following.sum())
 
@@ -130,7 +137,9 @@ class GeometricPopulation(TabulatedPopulation):
 
     def _estimate(self, k: int, centre: float) -> tuple[float, float]:
         """A moment and its relative error."""
-        value, error = super()._moment_about(k, centre), 0.0
+        value = super()._moment_about(k, centre)
+        # An error in the mass of the tail is one in the normalisation of the head as well.
+        error = abs(value) * self._tail.binomial_moment(0)[1]
         offset = len(self._table) - centre
         for j in range(k + 1):
             weight = math.factorial(j) * sum(

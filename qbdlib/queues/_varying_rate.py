@@ -145,14 +145,17 @@ class VaryingRateQueue(Queue):
         return MeanOnly(question, "the sojourn time in a VaryingRateQueue", littles_law)
 
     def _population(self, method: str, tol: float) -> GeometricPopulation:
-        if method != "matrix_geometric":
-            head, expansion = self._spectral_form
-            population = GeometricPopulation(head.sum(axis=1), expansion, tol)
-            sound = all(population._estimate(k, 0.0)[1] <= tol / 10 for k in (1, 2))
-            if method == "spectral" or sound or len(self.service_rates) > MAX_MATRIX_STATES:
-                return population
-        head, tail = self._matrix_form
-        return GeometricPopulation(head.sum(axis=1), tail, tol)
+        if method != "auto":
+            head, tail = self._spectral_form if method == "spectral" else self._matrix_form
+            return GeometricPopulation(head.sum(axis=1), tail, tol)
+
+        def doubt(population: GeometricPopulation) -> float:
+            return float(np.nan_to_num(population._estimate(2, 0.0)[1], nan=np.inf))
+
+        spectral = self._population("spectral", tol)
+        if doubt(spectral) <= tol / 10 or len(self.service_rates) > MAX_MATRIX_STATES:
+            return spectral
+        return min(spectral, self._population("matrix_geometric", tol), key=doubt)
 
     @cached_property
     def _root_law(self) -> Floats:
@@ -216,8 +219,10 @@ class VaryingRateQueue(Queue):
         noise = 8 * EPS / max(condition(factors, norm)[0], EPS)
         scale = np.abs(amounts).max()
         doubts = noise * growth * (np.abs(amounts) + scale * (np.abs(overlaps) + noise))
+        weights = amounts * growth * overlaps
+        total = head.sum() + weights.sum() if len(head) else 1.0
         slack = 1 - self.arrival_rate / self.mean_capacity
-        return head, SpectralTail(amounts * growth * overlaps, odds, doubts, 4 * EPS / slack)
+        return head / total, SpectralTail(weights / total, odds, doubts, 4 * EPS / slack)
 
 
 def _check_states(count: int) -> int:

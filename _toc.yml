@@ -1,0 +1,13 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: The papers
+    chapters:
+      - file: book/varying_rate
+      - file: book/semi_markov
+      - file: book/state_dependent
+      - file: book/phase_type
+  - caption: Reference
+    chapters:
+      - file: book/api
+      - file: book/references

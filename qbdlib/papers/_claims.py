@@ -1,0 +1,70 @@
+"""A statement of a paper, with the evidence and the verdict that follows from it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .._base import steady
+
+
+class Verdict(StrEnum):
+    """What the evidence says of a claim."""
+
+    REPRODUCED = "reproduced"
+    CORRECTED = "corrected"
+    NOT_CHECKABLE = "not checkable from the text"
+    NOT_APPLICABLE = "not applicable"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of a paper: where it stands, what it says, and what was found."""
+
+    where: str
+    statement: str
+    evidence: str
+    verdict: Verdict
+
+
+def judge(where: str, statement: str, holds: Any, evidence: str) -> Claim:
+    """Reproduced if all of `holds` is true, corrected if not, and not applicable if it is empty."""
+    if not np.size(holds):
+        return not_applicable(where, statement, "These parameters give nothing to compare.")
+    return Claim(
+        where, statement, evidence, Verdict.REPRODUCED if np.all(holds) else Verdict.CORRECTED
+    )
+
+
+def not_applicable(where: str, statement: str, reason: str) -> Claim:
+    """A claim that the chosen parameters do not bear on."""
+    return Claim(where, statement, reason, Verdict.NOT_APPLICABLE)
+
+
+def not_checkable(where: str, statement: str, reason: str) -> Claim:
+    """A claim that the text does not give enough to test."""
+    return Claim(where, statement, reason, Verdict.NOT_CHECKABLE)
+
+
+def agreement(
+    where: str, statement: str, first: Any, second: Any, what: str, within: float = 1e-8
+) -> Claim:
+    """A claim that two computations give the same numbers, up to a relative error.
+
+    The evidence quotes the threshold: the actual difference is rounding, which varies by processor.
+    """
+    gaps = np.abs(np.asarray(first) / np.asarray(second) - 1)
+    close = gaps <= within
+    outcome = f"agree to within {within:g}" if close.all() else f"differ by up to {gaps.max():.2g}"
+    return judge(where, statement, close, f"{what} {outcome} of their size.")
+
+
+def tally(holds: Any) -> str:
+    """How many of these are true, as in "7 of 8"."""
+    return f"{np.count_nonzero(holds)} of {np.size(holds)}"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A number for prose, with this many significant digits."""
+    return f"{steady(value):.{digits}g}"

@@ -1,0 +1,360 @@
+"""Sericola, Guillemin and Boyer (2005), Sojourn times in the M/PH/1 processor sharing queue."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._base import Floats
+from .._errors import ConvergenceError, ModelError, TooLargeError
+from ..laws import Exponential, HyperExponential, PhaseType
+from ..queues import PhaseTypeQueue
+from . import _parameters as parameters
+from ._claims import Claim, judge, not_applicable, not_checkable, number, tally
+
+__all__ = ["Study"]
+
+# A limit is judged at this N, whatever the figures show, and must be met to within _CLOSE.
+_FAR, _CLOSE = 1e6, 1e-3
+_TOL = 1e-8
+
+
+class Study:
+    """The examples of Section 4, with μ₁ = 1 throughout.
+
+    Args:
+        load: The load in Figures 1, 5 and 6.
+        mean_size: The mean size in Figure 1, below 1.
+        scvs: The values of c² in Figure 1, from 1 to below ``2 / mean_size - 1``. Ours.
+        short_load: The load of the short jobs in Figures 2 to 4, ρ₁.
+        long_load: The load of the long jobs there, ρ₂.
+        long_scales: The values of N in Figures 2 and 3.
+        short_scales: The values of N in Figure 4.
+        serial_scales: The values of N in Figures 5 and 6. Ours.
+        leak_rate: The rate of leaving from the first stage in Figure 6, v₁.
+
+    In the tables an infinite ``scale`` stands for the paper's M/M/1 approximation.
+    """
+
+    def __init__(
+        self,
+        load: float = 0.85,
+        mean_size: float = 0.5,
+        scvs: ArrayLike = (1.0, 1.5, 2.0, 2.5, 2.9),
+        short_load: float = 0.3,
+        long_load: float = 0.6,
+        long_scales: ArrayLike = (2, 5, 100),
+        short_scales: ArrayLike = (100, 1000, 10000),
+        serial_scales: ArrayLike = (2, 10, 100, 10000),
+        leak_rate: float = 0.5,
+    ) -> None:
+        self.load = parameters.stable("load", check.positive("load", load))
+        self.mean_size = check.positive("mean_size", mean_size)
+        if self.mean_size >= 1:
+            raise ModelError(f"mean_size={mean_size:g} must be below 1, the mean of the slow phase")
+        self.scvs = parameters.values("scvs", scvs)
+        self._most_scv = 2 / self.mean_size - 1
+        outside = (self.scvs < 1) | (self.scvs >= self._most_scv)
+        check.refuse("scvs", self.scvs, outside, f"must be from 1 to below {self._most_scv:g}")
+        self.short_load = check.positive("short_load", short_load)
+        self.long_load = check.positive("long_load", long_load)
+        parameters.stable("short_load + long_load", self.short_load + self.long_load)
+        self.long_scales = parameters.values("long_scales", long_scales)
+        self.short_scales = parameters.values("short_scales", short_scales)
+        self.serial_scales = parameters.values("serial_scales", serial_scales)
+        self.leak_rate = float(check.rates("leak_rate", leak_rate, 0, zero=True))
+
+    def hyperexponential(self, scv: float) -> PhaseTypeQueue:
+        """The queue of Section 4.1, whose sizes have this squared coefficient of variation."""
+        mean = self.mean_size
+        slow = (scv - 1) * mean**2 / (2 - 4 * mean + (1 + scv) * mean**2)
+        rate = 2 * (1 - mean) / (mean * (2 - (1 + scv) * mean))
+        return PhaseTypeQueue(self.load / mean, HyperExponential([slow, 1 - slow], [1, rate]))
+
+    def two_classes(self, scale: float) -> PhaseTypeQueue:
+        """The queue of Section 4.2: class 1's jobs are `scale` times as long as class 0's."""
+        rates = [self.short_load, self.long_load / scale]
+        return PhaseTypeQueue.multiclass(rates, [Exponential(1.0), Exponential(1 / scale)])
+
+    def two_stages(self, scale: float, leak: bool = False) -> PhaseTypeQueue:
+        """The queues of Section 4.3: a short stage, then one `scale` times as long."""
+        initial, leaving = ([1.0, 0.0], self.leak_rate) if leak else ([0.5, 0.5], 0.0)
+        service = PhaseType(initial, [[-1 - leaving, 1], [0, -1 / scale]])
+        return PhaseTypeQueue(self.load / service.mean(), service)
+
+    @cached_property
+    def figure_1(self) -> pd.DataFrame:
+        """P{W > y}: ``scv``, ``y``, ``tail``."""
+        y = np.union1d([0, 0.1, 0.5], _grid(15 * self.mean_size / (1 - self.load)))
+        tails = {(scv,): self.hyperexponential(scv).sojourn().sf(y) for scv in self.scvs}
+        return _tidy(["scv"], y, tails)
+
+    @cached_property
+    def figure_2(self) -> pd.DataFrame:
+        """P{W > Ny} and the long jobs' part of it: ``scale``, ``jobs``, ``y``, ``tail``."""
+        y, tails = self._times, {}
+        for scale in self.long_scales:
+            tails[scale, "all"], tails[scale, "long"] = self._both_sides(scale, y)
+        return _tidy(["scale", "jobs"], y, tails)
+
+    @cached_property
+    def figure_3(self) -> pd.DataFrame:
+        """P{(1 - ρ₁) W₂ / N > y}: ``scale``, ``y``, ``tail``."""
+        return self._by_scale(self._long_tail, self.long_scales, self._long_load)
+
+    @cached_property
+    def figure_4(self) -> pd.DataFrame:
+        """P{W > y} and P{W₁ > y}: ``scale``, ``jobs``, ``y``, ``tail``."""
+        y, tails = self._times, {}
+        for scale in self.short_scales:
+            for jobs, job_class in (("all", None), ("short", 0)):
+                tails[scale, jobs] = self.two_classes(scale).sojourn(job_class=job_class).sf(y)
+        tails[math.inf, "all"] = self._conjecture_2(y)
+        return _tidy(["scale", "jobs"], y, tails)
+
+    @cached_property
+    def figure_5(self) -> pd.DataFrame:
+        """P{W > Ny} for two stages in series: ``scale``, ``y``, ``tail``."""
+        return self._by_scale(self._serial_tail, self.serial_scales, self.load)
+
+    @cached_property
+    def figure_6(self) -> pd.DataFrame:
+        """The same when some jobs leave after the first stage."""
+        return self._by_scale(self._leaky_tail, self.serial_scales, self.load)
+
+    @cached_property
+    def percentiles(self) -> pd.DataFrame:
+        """Figure 1's quantiles: ``percentile``, ``scv``, ``time``, ``ratio`` to c² = 1."""
+        levels = np.array([50, 90, 99, 99.9])
+        scvs = np.union1d(1.0, self.scvs)
+        times = np.array([self.hyperexponential(scv).sojourn().ppf(levels / 100) for scv in scvs])
+        rows = [
+            (level, scv, times[i, j], times[i, j] / times[0, j])
+            for j, level in enumerate(levels)
+            for i, scv in enumerate(scvs)
+        ]
+        return pd.DataFrame(rows, columns=["percentile", "scv", "time", "ratio"])
+
+    def claims(self) -> list[Claim]:
+        """The paper's statements, judged at these parameters."""
+        y, queue = self._times, self.two_classes(_FAR)
+        every, long = self._both_sides(_FAR, y)
+        share = self._long_share(_FAR)
+        conjectured = share * _mm1(self._long_load, (1 - self.short_load) * y)
+        return [
+            self._algorithm_claim(),
+            *self._variability_claims(),
+            _limit(
+                "(15), Figure 2",
+                "Long jobs make up P{W > Ny} for large N.",
+                every / share,
+                long / share,
+                "the two sides, divided by 1 − β,",
+            ),
+            self._limit_of(
+                "(17), Figure 3",
+                "Long jobs see an M/M/1 queue slowed by the short ones.",
+                self._long_tail,
+                self.figure_3,
+            ),
+            _limit(
+                "Conjecture 1",
+                "P{W > Ny} tends to 1 − β times that M/M/1 tail.",
+                every / share,
+                conjectured / share,
+                "the two sides, divided by 1 − β,",
+            ),
+            _limit(
+                "(18), Figure 4",
+                "Short jobs make up P{W > y} for large N.",
+                queue.sojourn().sf(y),
+                queue.sojourn(job_class=0).sf(y),
+                "the two sides",
+            ),
+            self._overlap_claim(),
+            self._conjecture_2_claim(),
+            self._permanent_claim(),
+            self._limit_of(
+                "Figure 5",
+                "With two stages in series, W / N tends to an M/M/1 sojourn.",
+                self._serial_tail,
+                self.figure_5,
+            ),
+            self._limit_of(
+                "Figure 6",
+                "With a leak, that tail is scaled by μ₁ / (μ₁ + v₁).",
+                self._leaky_tail,
+                self.figure_6,
+            ),
+            not_checkable(
+                "Figures 1 to 6",
+                "The printed curves are those of Section 4.",
+                "The text omits the values of c² in Figure 1 and of N in Figures 5 and 6, and we "
+                "have not compared with the pictures.",
+            ),
+        ]
+
+    @property
+    def _long_load(self) -> float:
+        return self.long_load / (1 - self.short_load)
+
+    @property
+    def _times(self) -> Floats:
+        return _grid(5 / (1 - self.short_load - self.long_load))
+
+    def _long_share(self, scale: float) -> float:
+        """1 - β, the fraction of the jobs that are long."""
+        return self.long_load / (self.long_load + scale * self.short_load)
+
+    def _both_sides(self, scale: float, y: Floats) -> tuple[Floats, Floats]:
+        """The sides of (15). The left is summed by (14), to keep its digits when 1 - β is tiny."""
+        queue, share = self.two_classes(scale), self._long_share(scale)
+        short, long = (queue.sojourn(job_class=k).sf(scale * y) for k in (0, 1))
+        return (1 - share) * short + share * long, share * long
+
+    def _long_tail(self, scale: float, y: Floats) -> Floats:
+        if math.isinf(scale):
+            return _mm1(self._long_load, y)
+        return self.two_classes(scale).sojourn(job_class=1).sf(scale * y / (1 - self.short_load))
+
+    def _serial_tail(self, scale: float, y: Floats) -> Floats:
+        if math.isinf(scale):
+            return _mm1(self.load, y)
+        return self.two_stages(scale).sojourn().sf(scale * y)
+
+    def _leaky_tail(self, scale: float, y: Floats) -> Floats:
+        if math.isinf(scale):
+            return _mm1(self.load, y) / (1 + self.leak_rate)
+        return self.two_stages(scale, leak=True).sojourn().sf(scale * y)
+
+    def _conjecture_2(self, y: Floats) -> Floats:
+        return _mm1(self.short_load / (1 - self.long_load), (1 - self.long_load) * y)
+
+    def _by_scale(
+        self, tail: Callable[[float, Floats], Floats], scales: Floats, load: float
+    ) -> pd.DataFrame:
+        y = _grid(6 / (1 - load))
+        return _tidy(["scale"], y, {(scale,): tail(scale, y) for scale in [*scales, math.inf]})
+
+    def _limit_of(
+        self,
+        where: str,
+        statement: str,
+        tail: Callable[[float, Floats], Floats],
+        table: pd.DataFrame,
+    ) -> Claim:
+        curves = table.pivot(index="y", columns="scale", values="tail")
+        limit = curves.pop(math.inf)
+        gaps = ", ".join(f"{(curves[n] - limit).abs().max():.6f} at N = {n:g}" for n in curves)
+        lead = f"In the figure the largest gap is {gaps}. "
+        far = tail(_FAR, curves.index.to_numpy())
+        return _limit(where, statement, far, limit.to_numpy(), "the curves", lead)
+
+    def _algorithm_claim(self) -> Claim:
+        claim = ("Section 3.3, Table 1", "Uniformization gives the tail with a guaranteed error.")
+        scv, y = self.scvs[len(self.scvs) // 2], self.figure_1["y"].unique()
+        queue = self.hyperexponential(scv)
+        try:
+            lower, upper = queue.sojourn().sf_bounds(y)
+        except (ConvergenceError, TooLargeError) as error:
+            return not_applicable(*claim, f"It is out of reach here: {error}.")
+        inverted = queue.sojourn(method="inversion", tol=_TOL / 100).sf(y)
+        inside = (lower - _TOL / 100 <= inverted) & (inverted <= upper + _TOL / 100)
+        return judge(
+            *claim,
+            inside,
+            f"At c² = {scv:g} its bounds are at most {_TOL:g} apart, and enclose the result of "
+            f"transform inversion at {tally(inside)} times.",
+        )
+
+    def _variability_claims(self) -> list[Claim]:
+        curves = self.figure_1.pivot(index="y", columns="scv", values="tail")
+        rises = np.array([curves[b] - curves[a] for a, b in combinations(self.scvs, 2)])
+        rises = rises.reshape(-1, len(curves))
+        late = rises[:, -1] > -2 * _TOL
+        cross = (rises.min(axis=1) < -2 * _TOL) & (rises.max(axis=1) > 2 * _TOL)
+        return [
+            judge(
+                "Figure 1",
+                "For large y the tail grows with c².",
+                late,
+                f"At y = {curves.index[-1]:g} it does for {tally(late)} pairs of curves.",
+            ),
+            judge(
+                "Section 4.1",
+                "A larger c² does not make the sojourn stochastically larger.",
+                cross,
+                f"The tails cross for {tally(cross)} pairs of curves.",
+            ),
+        ]
+
+    def _overlap_claim(self) -> Claim:
+        claim = ("Figure 4", "The curves P{W₁ > y} for N = 100, 1000 and 10000 look the same.")
+        short = self.figure_4[self.figure_4["jobs"] == "short"]
+        curves = short.pivot(index="y", columns="scale", values="tail")
+        if not {100, 1000, 10000} <= set(curves):
+            return not_applicable(*claim, "These are not the paper's values of N.")
+        gap = np.ptp(curves[[100, 1000, 10000]].to_numpy(), axis=1).max()
+        return judge(
+            *claim, gap < 1e-3, f"They are at most {gap:.6f} apart; 0.001 is a line's width."
+        )
+
+    def _conjecture_2_claim(self) -> Claim:
+        y = self._times
+        exact, conjectured = self.two_classes(_FAR).sojourn().sf(y), self._conjecture_2(y)
+        worst = np.abs(exact - conjectured).argmax()
+        holds = abs(exact[worst] - conjectured[worst]) < _CLOSE
+        return judge(
+            "Conjecture 2",
+            "For large N, P{W > y} tends to that of an M/M/1 queue slowed by long jobs.",
+            holds,
+            f"At N = {_FAR:g} and y = {y[worst]:g} the tail is {exact[worst]:.6f} and the "
+            f"conjecture gives {conjectured[worst]:.6f}."
+            + ("" if holds else " It is an approximation, and not the limit."),
+        )
+
+    def _permanent_claim(self) -> Claim:
+        exact = self.two_classes(_FAR).sojourn(job_class=0).mean()
+        # K permanent jobs multiply the M/M/1 mean by K + 1, and 1 / (1 - r) is the mean of that.
+        printed, right = (
+            1 / (1 - r) / (1 - self.short_load) for r in (self.long_load, self._long_load)
+        )
+        return judge(
+            "Section 4.2",
+            "Treating the long jobs as K permanent ones cannot recover the mean sojourn.",
+            not math.isclose(right, exact, rel_tol=1e-6),
+            f"Short jobs have the mean {number(exact)}. A geometric K with the paper's parameter "
+            f"ρ₂ gives {number(printed)}. The number of long jobs has the parameter "
+            f"ρ₂ / (1 − ρ₁), which gives {number(right)}.",
+        )
+
+
+def _mm1(load: float, y: Floats) -> Floats:
+    """P{V(load, 1) > y}."""
+    return PhaseTypeQueue(load, Exponential(1.0)).sojourn().sf(y)
+
+
+def _grid(last: float) -> Floats:
+    """Fifty even steps from above 0 to about `last`."""
+    step = float(f"{last / 50:.1g}")
+    return np.array(parameters.steps(step, 50 * step, 50))
+
+
+def _tidy(keys: list[str], y: Floats, tails: dict) -> pd.DataFrame:
+    rows = [(*key, *pair) for key, tail in tails.items() for pair in zip(y, tail, strict=True)]
+    return pd.DataFrame(rows, columns=[*keys, "y", "tail"])
+
+
+def _limit(
+    where: str, statement: str, first: Floats, second: Floats, what: str, lead: str = ""
+) -> Claim:
+    gap = np.abs(first - second).max()
+    outcome = f"are within {_CLOSE:g} of each other" if gap < _CLOSE else f"differ by {gap:.2g}"
+    return judge(
+        where, statement, gap < _CLOSE, f"{lead}At N = {_FAR:g} {what} {outcome} at every y."
+    )

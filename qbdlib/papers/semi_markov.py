@@ -1,0 +1,303 @@
+"""Wu and Takagi (2005), on processor sharing and random service with semi-Markov arrivals."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from .. import _checks as check
+from .._base import Floats
+from .._errors import ModelError
+from ..laws import MMPP, Deterministic, Erlang, Law, SemiMarkovArrivals
+from ..numerics._markov import stationary
+from ..queues import SemiMarkovQueue
+from . import _parameters as parameters
+from ._claims import Claim, agreement, judge, not_applicable, not_checkable, number, tally
+
+__all__ = ["Study"]
+
+_LOADS = parameters.steps(0.05, 0.95, 19)
+# Gap laws by the letters that the paper gives them, each made from its mean.
+_SHAPES: dict[str, Callable[[float], Law]] = {
+    "M": lambda mean: Erlang(1, mean),
+    "Er": lambda mean: Erlang(2, mean),
+    "D": Deterministic,
+}
+_COLUMNS = ["arrivals", "arrival_rate", "mean"]
+
+
+class Study:
+    """The two examples of Section 6.
+
+    Args:
+        service_rate: The service rate, μ.
+        loads: The values of λ / μ along the figures.
+        switch_probabilities: Example 1: the probabilities p and q that the type changes.
+        rate_ratio: Example 1: λ₂ / λ₁, where λ₂ is the rate of a gap across a change of type.
+        quiet_factor: Example 2: θ₁ / λ, the arrival rate between bursts over the overall rate.
+        switch_rates: Example 2: the rates r₁ and r₂ at which bursts start and end.
+        burst_load: The load at which the matching, and the effect of a burst's length, are shown.
+    """
+
+    def __init__(
+        self,
+        service_rate: float = 10.0,
+        loads: ArrayLike = _LOADS,
+        switch_probabilities: ArrayLike = (0.2, 0.3),
+        rate_ratio: float = 0.5,
+        quiet_factor: float = 0.75,
+        switch_rates: ArrayLike = (0.05, 0.95),
+        burst_load: float = 0.5,
+    ) -> None:
+        self.service_rate = check.positive("service_rate", service_rate)
+        self.loads = parameters.stable("loads", parameters.values("loads", loads))
+        self.switch_probabilities = switches = check.rates(
+            "switch_probabilities", switch_probabilities
+        )
+        check.length("switch_probabilities", switches, 2, "p and q")
+        check.refuse("switch_probabilities", switches, switches > 1, "must be 1 or less")
+        self.rate_ratio = check.positive("rate_ratio", rate_ratio)
+        self.quiet_factor = float(check.rates("quiet_factor", quiet_factor, 0, zero=True))
+        if self.quiet_factor >= 1:
+            raise ModelError(
+                f"quiet_factor={quiet_factor:g} must be below 1, or there are no bursts"
+            )
+        self.switch_rates = check.rates("switch_rates", switch_rates)
+        check.length("switch_rates", self.switch_rates, 2, "r₁ and r₂")
+        self.burst_load = parameters.stable("burst_load", check.positive("burst_load", burst_load))
+
+    def example_1(self, nominal_rate: float, shape: str = "M") -> SemiMarkovArrivals:
+        """Example 1 where (29) equals `nominal_rate`, with gaps of shape "M", "Er" or "D"."""
+        p, q = self.switch_probabilities
+        changes = 2 * p * q / (p + q)
+        first = nominal_rate / (1 - changes + changes * self.rate_ratio)
+        means = 1 / (first * np.array([[1, self.rate_ratio], [self.rate_ratio, 1]]))
+        return _arrivals(np.array([[1 - p, p], [q, 1 - q]]), means, shape)
+
+    def example_2(self, arrival_rate: float, stretch: float = 1.0) -> MMPP:
+        """The MMPP of Example 2, with its bursts and pauses `stretch` times as long."""
+        start, end = self.switch_rates / stretch
+        burst_factor = 1 + (1 - self.quiet_factor) * end / start
+        rates = arrival_rate * np.array([self.quiet_factor, burst_factor])
+        return MMPP(rates, [[-start, start], [end, -end]])
+
+    @cached_property
+    def figure_1(self) -> pd.DataFrame:
+        """Example 1 against (29): ``arrivals``, ``arrival_rate``, ``mean``."""
+        return self._figure(self.example_1, self._rates)
+
+    @cached_property
+    def figure_1_true_rate(self) -> pd.DataFrame:
+        """The same semi-Markov queues against their true arrival rate, with the same columns."""
+        return self._figure(self.example_1, self._rates * self.example_1(1.0).rate)
+
+    @cached_property
+    def figure_1_ratios(self) -> pd.DataFrame:
+        """Means over their renewal twins': ``arrivals``, ``twin_rate``, ``load``, ``ratio``."""
+        rows = [
+            (f"SMP({shape})", reading, load, ratio)
+            for shape in ("M", "Er")
+            for reading, table in (("true", self.figure_1_true_rate), ("(29)", self.figure_1))
+            for load, ratio in zip(self.loads, _ratios(table, f"SMP({shape})", shape), strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["arrivals", "twin_rate", "load", "ratio"])
+
+    @cached_property
+    def figure_2(self) -> pd.DataFrame:
+        """Example 2: ``arrivals``, ``arrival_rate``, ``mean``."""
+        return self._figure(lambda rate, shape: _matched(self.example_2(rate), shape), self._rates)
+
+    @cached_property
+    def burst_lengths(self) -> pd.DataFrame:
+        """Example 2 with longer and shorter bursts: ``arrivals``, ``burst_length``, ``mean``."""
+        rate = self.burst_load * self.service_rate
+        rows = [
+            (
+                f"SMP({shape})",
+                stretch / self.switch_rates[1],
+                self._mean(_matched(self.example_2(rate, stretch), shape)),
+            )
+            for shape in _SHAPES
+            for stretch in parameters.ratios(0.01, 10, 13)
+        ]
+        return pd.DataFrame(rows, columns=["arrivals", "burst_length", "mean"])
+
+    def claims(self) -> list[Claim]:
+        """The paper's statements, judged at these parameters."""
+        erlang = [self.example_1(rate, "Er") for rate in self._rates]
+        return [
+            agreement(
+                "Theorem 4",
+                "The mean sojourn is (15), from the roots of (1) and their eigenvectors.",
+                [_theorem_4(arrivals, self.service_rate) for arrivals in erlang],
+                _curve(self.figure_1, "SMP(Er)"),
+                "Along the SMP(Er) curve of Figure 1, (15) and a Markov chain that needs no roots",
+                within=1e-6,
+            ),
+            self._rate_claim(),
+            self._worse_than_twin("M", "Poisson"),
+            self._worse_than_twin("Er", "Erlang"),
+            self._longer(
+                "Figure 1",
+                "SMP(M) jobs stay longer than SMP(Er) jobs.",
+                self.figure_1,
+                "SMP(M)",
+                "SMP(Er)",
+            ),
+            *self._matching_claims(),
+            self._longer(
+                "Figure 2",
+                "Bursts lengthen the sojourn, with exponential gaps.",
+                self.figure_2,
+                "SMP(M)",
+                "M",
+            ),
+            self._longer(
+                "Figure 2",
+                "Bursts lengthen the sojourn, with Erlang gaps.",
+                self.figure_2,
+                "SMP(Er)",
+                "Er",
+            ),
+            not_checkable(
+                "Figures 1 and 2",
+                "The printed curves are those of Examples 1 and 2.",
+                "The text gives no values from them, and we have not compared with the pictures.",
+            ),
+        ]
+
+    @property
+    def _rates(self) -> Floats:
+        return self.loads * self.service_rate
+
+    def _mean(self, arrivals: Any) -> float:
+        return SemiMarkovQueue(arrivals, self.service_rate).sojourn().mean()
+
+    def _figure(self, process: Callable[[float, str], Any], shown: Floats) -> pd.DataFrame:
+        """Two semi-Markov curves, and their renewal twins at the arrival rates that are shown."""
+        rows = []
+        for shape in ("M", "Er"):
+            for rate, at in zip(self._rates, shown, strict=True):
+                rows.append((f"SMP({shape})", at, self._mean(process(rate, shape))))
+            rows += [(shape, at, self._mean(_SHAPES[shape](1 / at))) for at in shown]
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def _rate_claim(self) -> Claim:
+        true = self.example_1(1.0).rate
+        return judge(
+            "(29)",
+            "The overall arrival rate is the average of the reciprocals of the mean gaps.",
+            math.isclose(true, 1.0, rel_tol=1e-9),
+            "The arrival rate is the reciprocal of the average gap, 1/α in Section 2.1. "
+            f"In Example 1 it is {number(true, 7)} times (29).",
+        )
+
+    def _worse_than_twin(self, shape: str, twin: str) -> Claim:
+        true, nominal = (
+            _ratios(table, f"SMP({shape})", shape) > 1 + 1e-8
+            for table in (self.figure_1_true_rate, self.figure_1)
+        )
+        return judge(
+            "Figure 1",
+            f"At equal arrival rates, SMP({shape}) jobs stay longer than {twin} jobs.",
+            true,
+            f"At equal true rates they do at {tally(true)} loads. "
+            f"If the {twin} rate is set to (29) instead, they do at {tally(nominal)}.",
+        )
+
+    def _longer(
+        self, where: str, statement: str, table: pd.DataFrame, first: str, second: str
+    ) -> Claim:
+        ratios = _ratios(table, first, second)
+        longer = ratios > 1 + 1e-8
+        return judge(
+            where,
+            statement,
+            longer,
+            f"The {first} mean is above the {second} mean at {tally(longer)} loads. "
+            f"Their ratio lies between {number(ratios.min())} and {number(ratios.max())}.",
+        )
+
+    def _matching_claims(self) -> list[Claim]:
+        rate = self.burst_load * self.service_rate
+        mmpp = self.example_2(rate)
+        matched = mmpp.to_semi_markov()
+        (theta1, theta2), (r1, r2) = mmpp.rates, self.switch_rates
+        fast, slow = (1 / row[0].mean() for row in matched.gaps)
+        p, q = matched.routing[0, 1], matched.routing[1, 0]
+        burst = ("Example 2", "Bursts have the rate θ₂ = 5.75λ and fill 5% of the time.")
+        printed = (self.quiet_factor, r1, r2) == (0.75, 0.05, 0.95)
+        return [
+            agreement(
+                *burst,
+                [theta2 / mmpp.rate, r1 / (r1 + r2)],
+                [5.75, 0.05],
+                "Computed and printed values",
+            )
+            if printed
+            else not_applicable(*burst, "The bursts are not the paper's."),
+            judge(
+                "(32)",
+                "θ₁ + θ₁ + r₁ + r₂ = λ₁ + λ₂.",
+                math.isclose(2 * theta1 + r1 + r2, fast + slow, rel_tol=1e-9),
+                f"At λ = {rate:g} the process that matches has λ₁ + λ₂ = {number(fast + slow)}. "
+                f"The left side is {number(2 * theta1 + r1 + r2)} as printed, and "
+                f"{number(theta1 + theta2 + r1 + r2)} with θ₂ as its second term.",
+            ),
+            agreement(
+                "(33) to (35)",
+                "These three equations complete the matching.",
+                [r1 + r2, theta1 * theta2 + theta1 * r2 + theta2 * r1, theta1 * r2 + theta2 * r1],
+                [q * slow + p * fast, fast * slow, (p + q) * fast * slow],
+                f"At λ = {rate:g} the two sides of each",
+            ),
+            agreement(
+                "Example 2",
+                "The matched semi-Markov process is equivalent to the MMPP.",
+                [self._mean(self.example_2(rate)) for rate in self._rates],
+                _curve(self.figure_2, "SMP(M)"),
+                "At every load, their mean sojourns",
+            ),
+        ]
+
+
+def _arrivals(routing: Floats, means: Any, shape: str) -> SemiMarkovArrivals:
+    make = _SHAPES[check.choice("shape", shape, list(_SHAPES))]
+    return SemiMarkovArrivals(routing, [[make(mean) for mean in row] for row in means])
+
+
+def _matched(mmpp: MMPP, shape: str) -> SemiMarkovArrivals:
+    """The semi-Markov twin of an MMPP, with gaps of the same means and another shape."""
+    matched = mmpp.to_semi_markov()
+    return _arrivals(matched.routing, [[gap.mean() for gap in row] for row in matched.gaps], shape)
+
+
+def _curve(table: pd.DataFrame, arrivals: str) -> Floats:
+    return table.loc[table["arrivals"] == arrivals, "mean"].to_numpy()
+
+
+def _ratios(table: pd.DataFrame, first: str, second: str) -> Floats:
+    return _curve(table, first) / _curve(table, second)
+
+
+def _theorem_4(arrivals: SemiMarkovArrivals, service_rate: float) -> float:
+    """(15) as the paper has it, for two types: each eigenvalue of A(μ - μz) meets z once."""
+
+    def eigenpair(z: float, branch: int) -> tuple[float, Floats]:
+        transforms = [[gap.lst(service_rate * (1 - z)) for gap in row] for row in arrivals.gaps]
+        values, vectors = np.linalg.eig((arrivals.routing * transforms).T)
+        index = values.real.argsort()[branch]
+        return values[index].real, vectors[:, index].real
+
+    top = 1 - 1e-5 * (1 - arrivals.rate / service_rate)
+    roots = np.array(
+        [brentq(lambda z, k=k: eigenpair(z, k)[0] - z, -1, top, xtol=1e-15) for k in (0, 1)]
+    )
+    vectors = np.array([eigenpair(root, k)[1] for k, root in enumerate(roots)])
+    weights = np.linalg.solve(vectors.T, stationary(arrivals.routing))
+    return float(weights / (1 - roots) @ vectors.sum(axis=1)) / service_rate

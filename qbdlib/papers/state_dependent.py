@@ -1,0 +1,235 @@
+"""Brandt and Brandt (2010), on insensitive bounds under state-dependent processor sharing.
+
+The two CSV files beside this module hold the numbers printed in the paper's Tables 1 and 2. They
+are compared with what the library computes, and used for nothing else.
+"""
+
+import csv
+import math
+from functools import cached_property
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._base import Floats, steady
+from ..laws import Deterministic, Exponential, Law
+from ..queues import StateDependentQueue, servers
+from . import _parameters as parameters
+from ._claims import Claim, agreement, judge, not_applicable, number, tally
+
+__all__ = ["Study", "side_by_side"]
+
+_KEYS = ["load", "servers", "size"]
+_LAWS: dict[str, Law] = {"exponential": Exponential(1.0), "constant": Deterministic(1.0)}
+
+
+class Study:
+    """The m-server queues of Section 5, with sizes of mean 1.
+
+    Args:
+        loads: The loads per server, ρ / m.
+        server_counts: The numbers of servers. Constant sizes are computed for one and two.
+        sizes: The sizes τ of the tagged job. With constant sizes, those up to 1 are used.
+        plotted_servers: The number of servers for which the approach to the bound is shown.
+        pooling_load: The load at which one server is compared with several slower ones.
+
+    In the tables the bound has the ``size`` 0, since it is the limit for small jobs.
+    """
+
+    def __init__(
+        self,
+        loads: ArrayLike = (0.2, 0.5, 0.8, 0.95),
+        server_counts: ArrayLike = (1, 2, 4, 8),
+        sizes: ArrayLike = (0.01, 0.1, 1.0, 10.0),
+        plotted_servers: int = 2,
+        pooling_load: float = 0.8,
+    ) -> None:
+        self.loads = parameters.stable("loads", parameters.values("loads", loads))
+        self.server_counts = parameters.counts("server_counts", server_counts)
+        self.sizes = parameters.values("sizes", sizes)
+        self.plotted_servers = check.whole("plotted_servers", plotted_servers, 1)
+        self.pooling_load = parameters.stable(
+            "pooling_load", check.positive("pooling_load", pooling_load)
+        )
+
+    @cached_property
+    def table_1(self) -> pd.DataFrame:
+        """Exponential sizes: ``load``, ``servers``, ``size``, ``computed``, ``printed``.
+
+        The last two are squared coefficients of variation. ``printed`` is NaN where the paper has
+        no such entry.
+        """
+        return self._table("exponential", _printed(1))
+
+    @cached_property
+    def table_2(self) -> pd.DataFrame:
+        """Constant sizes, with the columns of `table_1`."""
+        return self._table("constant", _printed(2))
+
+    @cached_property
+    def approach(self) -> pd.DataFrame:
+        """How near the bound is: ``load``, ``sizes``, ``size``, ``fraction_of_bound``."""
+        rows = []
+        for load in self.loads:
+            for law in _LAWS:
+                sizes = _computable(law, self.plotted_servers, parameters.ratios(0.01, 1000, 26))
+                queue = _queue(law, load, self.plotted_servers)
+                if len(sizes) and queue.scv_bound():
+                    fractions = queue.sojourn(sizes).scv() / queue.scv_bound()
+                    rows += [(load, law, *pair) for pair in zip(sizes, fractions, strict=True)]
+        return pd.DataFrame(rows, columns=["load", "sizes", "size", "fraction_of_bound"])
+
+    @cached_property
+    def pooling(self) -> pd.DataFrame:
+        """A capacity of 1 split over equal servers: ``measure``, ``servers``, ``time``."""
+        rows = []
+        for m in sorted({1, *self.server_counts}):
+            sojourn = self._pooled(m).sojourn()
+            times = {"median": sojourn.ppf(0.5), "mean": sojourn.mean(), "p99": sojourn.ppf(0.99)}
+            rows += [(measure, m, time) for measure, time in times.items()]
+        return pd.DataFrame(rows, columns=["measure", "servers", "time"])
+
+    def claims(self) -> list[Claim]:
+        """The paper's statements, judged at these parameters."""
+        queues = [_queue("exponential", load, m) for m in self.server_counts for load in self.loads]
+        queues = [queue for queue in queues if queue.scv_bound()]
+        bounds = np.array([queue.scv_bound() for queue in queues])
+        extremes = np.array([queue.sojourn([1e-7, 1e12]).scv() for queue in queues]).reshape(-1, 2)
+        small, large = extremes.T / bounds
+        a = self.loads
+        return [
+            _printed_claim(1, self.table_1),
+            _printed_claim(2, self.table_2),
+            self._bound_claim(),
+            agreement(
+                "(1.9), (5.2)",
+                "The bound is the limit for small jobs.",
+                small,
+                1.0,
+                "In every queue of Table 1, c² at τ = 1e-7 and the bound",
+                within=1e-4,
+            ),
+            judge(
+                "Section 5",
+                "c² seems to tend to 0 for large jobs.",
+                large < 1e-6,
+                f"At τ = 1e12 it is under 1e-6 times the bound in {tally(large < 1e-6)} queues.",
+            ),
+            self._heavy_load_claim(),
+            agreement(
+                "Section 5",
+                "With a = ρ/m, the bound is a for one server and a²/2 + a³ − a⁴/2 for two.",
+                [[_queue("exponential", load, m).scv_bound() for load in a] for m in (1, 2)],
+                [a, a**2 / 2 + a**3 - a**4 / 2],
+                "At every load, these formulas and the sum in (1.8)",
+            ),
+            self._sensitivity_claim(),
+        ]
+
+    def _pooled(self, m: int) -> StateDependentQueue:
+        return StateDependentQueue(self.pooling_load, Exponential(1.0), lambda n: 1 / max(m, n))
+
+    def _table(self, law: str, printed: pd.DataFrame) -> pd.DataFrame:
+        rows = []
+        for m in self.server_counts:
+            sizes = _computable(law, m, self.sizes)
+            for load in self.loads if len(sizes) else ():
+                queue = _queue(law, load, m)
+                values = [*queue.sojourn(sizes).scv(), queue.scv_bound()]
+                rows += [(load, m, *pair) for pair in zip([*sizes, 0.0], values, strict=True)]
+        table = pd.DataFrame(rows, columns=[*_KEYS, "computed"]).astype(float)
+        return table.astype({"servers": int}).merge(printed, on=_KEYS, how="left")
+
+    def _fractions(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The entries for real sizes, each with its ``fraction`` of a bound that is not 0."""
+        bounds = table[table["size"] == 0].drop(columns="size")
+        pairs = table[table["size"] > 0].merge(bounds, on=_KEYS[:2], suffixes=("", "_bound"))
+        pairs = pairs[pairs["computed_bound"] > 0]
+        return pairs.assign(fraction=pairs["computed"] / pairs["computed_bound"])
+
+    def _bound_claim(self) -> Claim:
+        tables = (self.table_1, self.table_2)
+        fractions = np.concatenate([self._fractions(table)["fraction"] for table in tables])
+        inside = (fractions >= 0) & (fractions <= 1 + 1e-8)
+        return judge(
+            "(1.8), (5.1)",
+            "c² lies between 0 and a bound that depends on neither τ nor the size law's shape.",
+            inside,
+            f"It does in {tally(inside)} entries of the two tables.",
+        )
+
+    def _heavy_load_claim(self) -> Claim:
+        queues = [_queue("exponential", 0.999, m) for m in (1, 2)]
+        least = min(queue.sojourn(10.0).scv() / queue.scv_bound() for queue in queues)
+        return judge(
+            "Section 5",
+            "The bound is a good approximation near full load.",
+            least > 0.99,
+            f"At load 0.999 on one or two servers, a job of size 10 has {number(100 * least)}% of "
+            "the bound or more. We count 99% as good.",
+        )
+
+    def _sensitivity_claim(self) -> Claim:
+        pairs = self._fractions(self.table_2).merge(self.table_1, on=_KEYS, suffixes=("", "_1"))
+        gaps = (1 - pairs["computed"] / pairs["computed_1"]).abs().to_numpy()
+        return judge(
+            "Section 5",
+            "Unlike the mean, c² depends on the shape of the size law.",
+            [gaps.max() > 1e-7] if len(gaps) else [],
+            "Between constant and exponential sizes it differs by up to "
+            f"{number(100 * gaps.max(initial=0), 3)}%.",
+        )
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """`table_1` or `table_2` in the paper's layout, with each printed number under ours."""
+    rows = []
+    for (count, load), group in table.groupby(["servers", "load"]):
+        row = {"ρ/m": load, "m": count, "source": "ours"}
+        for entry in group.itertuples():
+            cell = f"{steady(entry.computed):.6f}"
+            if not math.isnan(entry.printed):
+                cell, row["source"] = f"{cell}\n{entry.printed:.6f}", "ours\npaper"
+            row[f"τ = {entry.size:g}" if entry.size else "bound"] = cell
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _queue(law: str, load: float, count: int) -> StateDependentQueue:
+    return StateDependentQueue(load * count, _LAWS[law], servers(count))
+
+
+def _computable(law: str, count: int, sizes: Floats) -> Floats:
+    """The sizes that (5.3) and (5.4) cover, if the law is constant."""
+    return sizes if law == "exponential" else sizes[(sizes <= 1) & (count <= 2)]
+
+
+def _printed(table: int) -> pd.DataFrame:
+    text = files(__package__).joinpath(f"brandt_table_{table}.csv").read_text()
+    rows = [
+        (float(row["load_per_server"]), int(row["servers"]), _size(column), float(value))
+        for row in csv.DictReader(text.splitlines())
+        for column, value in row.items()
+        if column.startswith("scv_")
+    ]
+    return pd.DataFrame(rows, columns=[*_KEYS, "printed"])
+
+
+def _size(column: str) -> float:
+    return 0.0 if column == "scv_bound" else float(column.removeprefix("scv_at_"))
+
+
+def _printed_claim(table: int, computed: pd.DataFrame) -> Claim:
+    count = len(_printed(table))
+    claim = (f"Table {table}", f"The {count} printed values of c² and its bound.")
+    pairs = computed.dropna()
+    if len(pairs) < count:
+        return not_applicable(*claim, "These parameters do not cover the paper's table.")
+    equal = [
+        math.isclose(round(row.computed, 6), row.printed, abs_tol=1e-12)
+        for row in pairs.itertuples()
+    ]
+    return judge(*claim, equal, f"{tally(equal)} are equal to ours, rounded to six decimals.")

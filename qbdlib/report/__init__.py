@@ -1,0 +1,11 @@
+"""What a chapter shows: figures, tables, computed prose and verdicts.
+
+nbval ignores images, so every figure is shown with the text of its table. Numbers are printed
+with fewer digits than were computed, so that they are the same on every processor.
+"""
+
+from ._figures import plot
+from ._tables import table
+from ._text import say, verdicts
+
+__all__ = ["plot", "say", "table", "verdicts"]

@@ -1,0 +1,135 @@
+"""Figures, all in one style, each drawn from a tidy table."""
+
+import base64
+import io
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import matplotlib.style
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ._tables import show_numbers
+from ._text import show_caption
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart. Markers back it up.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "os^Dv*"
+_DASHES = ("-", (0, (4, 2)), ":", "-.")
+STYLE = {
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (6.2, 4.5),
+    "font.size": 12,
+    "grid.color": "#e4e4e4",
+    "legend.columnspacing": 1.2,
+    "legend.fontsize": 11,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "lines.markersize": 5,
+}
+
+
+def plot(
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    by: str | Sequence[str],
+    label: Callable[..., str],
+    xlabel: str,
+    ylabel: str,
+    title: str,
+    caption: str,
+    alt: str,
+    log: str = "",
+    floor: float | None = None,
+    level: float | None = None,
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Display curves from a table, then the caption, the numbers and their download.
+
+    Args:
+        name: The name of the CSV file, without its ending.
+        frame: The tidy table.
+        x: The column along the horizontal axis.
+        y: The column along the vertical axis.
+        by: The column that sets a curve's colour, or that and one that sets its dashes. A curve
+            whose first column is infinite is a limit, and is drawn in dashed black.
+        label: A curve's name in the legend, from its values in those columns.
+        xlabel: The label of the horizontal axis.
+        ylabel: The label of the vertical axis.
+        title: The figure's label, such as "Figure 1".
+        caption: What to see in it, as plain text.
+        alt: What it shows, for a reader who cannot see it.
+        log: The axes with a logarithmic scale: "x", "y" or "xy".
+        floor: The lowest value to show, for a tail that falls below its own tolerance.
+        level: A height to mark with a line.
+        formats: Format specifications by column, as in `table`.
+    """
+    keys = [by] if isinstance(by, str) else list(by)
+    with matplotlib.style.context(["default", STYLE]):
+        figure = Figure()
+        axes = figure.subplots()
+        if level is not None:
+            axes.axhline(level, color="#666666", linewidth=1)
+        for i, (key, curve) in enumerate(frame.groupby(keys, sort=False)):
+            style = _style(
+                [list(frame[k].unique()).index(v) for k, v in zip(keys, key, strict=True)]
+            )
+            if key[0] == math.inf:
+                style = {"color": "black", "linestyle": _DASHES[1], "zorder": 3}
+            # Staggered markers keep curves visible where they lie on top of each other.
+            every = max(1, len(curve) // 6)
+            style["markevery"] = (2 * i % every, every)
+            if len(curve) == 1:
+                style.setdefault("marker", "x")
+            axes.plot(curve[x], curve[y], label=label(*key), **style)
+        axes.set(xlabel=xlabel, ylabel=ylabel)
+        if len(frame):
+            _scale(axes, log, floor)
+            labels = axes.get_legend_handles_labels()[1]
+            figure.legend(loc="outside upper center", ncols=3 if max(map(len, labels)) < 16 else 2)
+        show_figure(figure, title, caption, alt)
+    show_numbers(name, frame, formats)
+
+
+def _style(indices: list[int]) -> dict[str, Any]:
+    colour, dashes = indices[0], indices[1] if len(indices) > 1 else indices[0] // len(COLOURS)
+    return {
+        "color": COLOURS[colour % len(COLOURS)],
+        "marker": _MARKERS[colour % len(_MARKERS)],
+        "linestyle": _DASHES[dashes % len(_DASHES)],
+        "markerfacecolor": "white" if dashes else None,
+    }
+
+
+def _scale(axes: Any, log: str, floor: float | None) -> None:
+    if floor is not None and axes.dataLim.y1 <= floor:
+        log, floor = log.replace("y", ""), None
+    for name in log:
+        axes.set(**{f"{name}scale": "log"})
+    if floor is not None and axes.dataLim.y0 < floor:
+        axes.set_ylim(floor, 2 * axes.dataLim.y1)
+    for name in log:
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        if high < 300 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_formatter(NullFormatter())
+
+
+def show_figure(figure: Figure, title: str, caption: str, alt: str) -> None:
+    """Display a figure on white, which keeps it legible in a dark theme, and its caption."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=170, facecolor="white", metadata={"Software": None})
+    bundle = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
+    display(bundle, metadata={"image/png": {"alt": alt, "width": 620}}, raw=True)
+    show_caption(title, caption)

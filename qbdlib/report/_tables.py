@@ -1,0 +1,90 @@
+"""Tables as text, as HTML and as CSV downloads."""
+
+import math
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from .._base import steady
+from ._text import show_caption, show_html
+
+# Probabilities are accurate in absolute terms, so they get decimals and not significant digits.
+_FORMATS = {"tail": ".7f"}
+_DEFAULT_FORMAT = ".7g"
+
+
+def _formatted(frame: pd.DataFrame, formats: Mapping[str, str] | None) -> pd.DataFrame:
+    chosen = {**_FORMATS, **(formats or {})}
+
+    def text(value: Any, column: str) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return (
+            "" if math.isnan(value) else format(steady(value), chosen.get(column, _DEFAULT_FORMAT))
+        )
+
+    columns = {name: [text(value, name) for value in frame[name]] for name in frame}
+    return pd.DataFrame(columns, dtype=object)
+
+
+def _aligned(cells: pd.DataFrame) -> str:
+    rows = [list(cells.columns), *cells.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+
+
+def show_numbers(name: str, frame: pd.DataFrame, formats: Mapping[str, str] | None) -> None:
+    """Display a table folded away, with a download that needs no file beside the page."""
+    cells = _formatted(frame, formats)
+    text, file = _aligned(cells), escape(f"{name}.csv")
+    address = "data:text/csv;charset=utf-8," + quote(
+        cells.to_csv(index=False, lineterminator="\n"), safe=","
+    )
+    html = (
+        f'<div class="qbd-numbers"><a download="{file}" href="{address}">Download {file}</a>\n'
+        f"<details><summary>Show the numbers</summary><pre>{escape(text)}</pre></details></div>"
+    )
+    show_html(html, text)
+
+
+def table(
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    title: str,
+    caption: str,
+    view: pd.DataFrame | None = None,
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Display a table with its caption and its download.
+
+    Args:
+        name: The name of the CSV file, without its ending.
+        frame: The tidy table.
+        title: Its label, such as "Table 1".
+        caption: What to see in it, as plain text.
+        view: The same numbers laid out for reading, to be shown in place of `frame`.
+        formats: Format specifications by column. Others get seven significant digits.
+    """
+    show_caption(title, caption)
+    cells = _formatted(frame if view is None else view, formats)
+    head = "".join(f"<th>{escape(column)}</th>" for column in cells)
+    body = [
+        "<tr>"
+        + "".join(f"<td>{escape(cell).replace(chr(10), '<br>')}</td>" for cell in row)
+        + "</tr>"
+        for row in cells.to_numpy()
+    ]
+    html = "\n".join(
+        [
+            '<div class="qbd-table"><table>',
+            f"<thead><tr>{head}</tr></thead><tbody>",
+            *body,
+            "</tbody></table></div>",
+        ]
+    )
+    show_html(html, f"{title}: {len(cells)} rows")
+    show_numbers(name, frame, formats)
