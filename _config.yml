@@ -12,21 +12,38 @@ execute:
   stderr_output: error
 
 parse:
-  myst_enable_extensions: [colon_fence, dollarmath]
+  myst_enable_extensions: [amsmath, dollarmath]
 
 bibtex_bibfiles: [book/references.bib]
+
+latex:
+  use_jupyterbook_latex: false
 
 html:
   home_page_in_navbar: true
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
+  recursive_update: true
   config:
+    # Jupyter Book's own list includes Thebe, which raises a script error on every page.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_external_toc
+      - sphinxcontrib.bibtex
+    html_context:
+      default_mode: auto
+    html_theme_options:
+      navbar_persistent: []
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
+    nb_merge_streams: true
     nb_render_plugin: qbdlib
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
@@ -38,8 +55,3 @@ sphinx:
     bibtex_default_style: plain
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    mathjax3_config:
-      tex:
-        macros:
-          E: '\mathbb{E}'
-          P: '\mathbb{P}'

@@ -300,9 +300,7 @@ class Study:
         if not {100, 1000, 10000} <= set(curves):
             return not_applicable(*claim, "These are not the paper's values of N.")
         gap = np.ptp(curves[[100, 1000, 10000]].to_numpy(), axis=1).max()
-        return judge(
-            *claim, gap < 1e-3, f"They are at most {gap:.6f} apart; 0.001 is a line's width."
-        )
+        return judge(*claim, gap < 1e-3, f"They are at most {gap:.6f} apart, and we allow 0.001.")
 
     def _conjecture_2_claim(self) -> Claim:
         y = self._times
@@ -313,7 +311,7 @@ class Study:
             "Conjecture 2",
             "For large N, P{W > y} tends to that of an M/M/1 queue slowed by long jobs.",
             holds,
-            f"At N = {_FAR:g} and y = {y[worst]:g} the tail is {exact[worst]:.6f} and the "
+            f"At N = {_FAR:,.0f} and y = {y[worst]:g} the tail is {exact[worst]:.6f} and the "
             f"conjecture gives {conjectured[worst]:.6f}."
             + ("" if holds else " It is an approximation, and not the limit."),
         )
@@ -356,5 +354,5 @@ def _limit(
     gap = np.abs(first - second).max()
     outcome = f"are within {_CLOSE:g} of each other" if gap < _CLOSE else f"differ by {gap:.2g}"
     return judge(
-        where, statement, gap < _CLOSE, f"{lead}At N = {_FAR:g} {what} {outcome} at every y."
+        where, statement, gap < _CLOSE, f"{lead}At N = {_FAR:,.0f} {what} {outcome} on the grid."
     )

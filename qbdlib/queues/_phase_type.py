@@ -23,6 +23,8 @@ from ._sojourn import ContinuousSojourn, Sojourn
 class PhaseTypeQueue(Queue):
     """Poisson arrivals with phase-type sizes share one server of speed 1 equally.
 
+    This is the model of Sericola, Guillemin and Boyer (2005).
+
     Args:
         arrival_rate: The rate at which jobs arrive.
         service: The law of a job's size: any `PhaseType`.

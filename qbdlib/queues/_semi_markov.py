@@ -24,6 +24,8 @@ MAX_ENTRIES = 50_000_000
 class SemiMarkovQueue(Queue):
     """Arrivals with memory, and one server for jobs of exponential size.
 
+    This is the model of Wu and Takagi (2005), whose theorems are cited below.
+
     Args:
         arrivals: A `SemiMarkovArrivals`, `MAP` or `MMPP`, or one law for independent gaps. The
             type of an arrival from a MAP is the phase that it leaves the process in.

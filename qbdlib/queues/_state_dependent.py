@@ -19,6 +19,8 @@ from ._sojourn import Sojourn
 class StateDependentQueue(Queue):
     """Poisson arrivals, where each of n jobs is served at the speed ``share(n)``.
 
+    This is the model of Brandt and Brandt (2010), whose equations are cited below.
+
     Args:
         arrival_rate: The rate at which jobs arrive.
         service: The law of a job's size: one of the library's laws or a frozen SciPy law.

@@ -26,7 +26,8 @@ MAX_ENTRIES = 50_000_000
 class VaryingRateQueue(Queue):
     """Poisson arrivals share a server whose speed follows a birth-death process.
 
-    Job sizes are exponential with mean 1. The environment has the states 0 to N.
+    This is the model of Núñez Queija (1997), whose equations are cited below. Job sizes are
+    exponential with mean 1. The environment has the states 0 to N.
 
     Args:
         arrival_rate: The rate at which jobs arrive.

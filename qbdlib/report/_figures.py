@@ -95,7 +95,8 @@ def plot(
         if len(frame):
             _scale(axes, log, floor)
             labels = axes.get_legend_handles_labels()[1]
-            figure.legend(loc="outside upper center", ncols=3 if max(map(len, labels)) < 16 else 2)
+            wide = max(map(len, labels)) < 16 and len(labels) != 4
+            figure.legend(loc="outside upper center", ncols=3 if wide else 2)
         show_figure(figure, title, caption, alt)
     show_numbers(name, frame, formats)
 

@@ -1,0 +1,193 @@
+"""The notebooks' structure, their parameters, and the check that nbval makes."""
+
+import importlib
+import inspect
+import io
+import re
+import shlex
+import subprocess
+import sys
+from urllib.parse import unquote
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+from support import ROOT, close, within
+
+import qbdlib as q
+
+CHAPTERS = ["varying_rate", "semi_markov", "state_dependent", "phase_type"]
+chapters = pytest.mark.parametrize("chapter", CHAPTERS)
+
+
+def read(chapter):
+    return nbformat.read(ROOT / "book" / f"{chapter}.ipynb", as_version=4)
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def tables(notebook):
+    html = "".join(output.get("data", {}).get("text/html", "") for output in outputs(notebook))
+    links = re.findall(r'download="(\w+)\.csv" href="data:text/csv;charset=utf-8,([^"]*)"', html)
+    return {name: pd.read_csv(io.StringIO(unquote(text))) for name, text in links}
+
+
+def defaults(chapter):
+    (cell,) = [c for c in read(chapter).cells if "parameters" in c.metadata.get("tags", [])]
+    values = {}
+    exec(cell.source, {}, values)
+    return values
+
+
+def run(chapter, folder, parameters):
+    assert set(parameters) == set(defaults(chapter))
+    source = ROOT / "book" / f"{chapter}.ipynb"
+    notebook = papermill.execute_notebook(
+        source, folder / "out.ipynb", parameters, progress_bar=False
+    )
+    assert [output for output in outputs(notebook) if output.get("name") == "stderr"] == []
+    after, before = tables(notebook), tables(read(chapter))
+    assert after.keys() == before.keys()
+    assert [name for name in after if after[name].equals(before[name])] == []
+    return after, outputs(notebook)[-1].data["text/plain"]
+
+
+@chapters
+def test_a_chapter_has_its_parts(chapter):
+    text = "\n".join(cell.source for cell in read(chapter).cells if cell.cell_type == "markdown")
+    parts = ["The model", "Parameters", "Past the paper", "Verdicts", "Re-run it"]
+    assert re.findall(f"^## ({'|'.join(parts)})", text, re.M) == parts
+
+
+@chapters
+def test_the_parameters_cell_has_the_defaults_of_the_study(chapter):
+    study = importlib.import_module(f"qbdlib.papers.{chapter}").Study
+    expected = {name: p.default for name, p in inspect.signature(study).parameters.items()}
+    assert {name: np.ravel(value).tolist() for name, value in defaults(chapter).items()} == {
+        name: np.ravel(value).tolist() for name, value in expected.items()
+    }
+
+
+@pytest.mark.parametrize("chapter", ["intro", *CHAPTERS])
+def test_no_cell_escapes_nbval_and_every_figure_has_its_numbers(chapter):
+    notebook = read(chapter)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells)
+    assert not any("nbval" in f"{cell.source}{cell.metadata}".lower() for cell in cells)
+    figures = [
+        cell for cell in cells if any("image/png" in o.get("data", {}) for o in cell.outputs)
+    ]
+    assert figures
+    for cell in figures:
+        if "report.plot" in cell.source:
+            assert re.search(r"\d\.\d{3}", cell.outputs[-1].data["text/plain"])
+
+
+def nbval(notebook, path):
+    nbformat.write(notebook, path)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-q", path.name]
+    return subprocess.run(command, cwd=path.parent, capture_output=True, text=True, check=False)
+
+
+def test_nbval_fails_when_one_digit_of_a_figure_changes(tmp_path):
+    notebook = read("varying_rate")
+    (data,) = [o.data for o in outputs(notebook) if "figure_1.csv" in str(o.get("data"))]
+    assert data["text/plain"].count("26.06462") == 1
+    data["text/plain"] = data["text/plain"].replace("26.06462", "26.06463")
+    result = nbval(notebook, tmp_path / "changed.ipynb")
+    assert result.returncode == 1
+    assert re.search(r"\b1 failed, \d+ passed", result.stdout)
+    assert "text/plain" in result.stdout
+
+
+@chapters
+def test_the_command_that_a_chapter_shows_runs(chapter, tmp_path):
+    command = re.search(r"```bash\n(.*?)```", read(chapter).cells[-1].source, re.S)[1]
+    _, source, *rest = shlex.split(command.replace("\\\n", ""))
+    assert source == f"book/{chapter}.ipynb"
+    command = [sys.executable, "-m", "papermill", ROOT / source, *rest]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "unknown parameter" not in result.stderr
+    after = tables(nbformat.read(tmp_path / "out.ipynb", as_version=4))
+    assert any(not table.equals(tables(read(chapter))[name]) for name, table in after.items())
+
+
+def test_varying_rate_follows_its_parameters(tmp_path):
+    parameters = {
+        "units": 1,
+        "priority_load": 0.25,
+        "priority_arrival_rates": 0.5,
+        "loads": [0.5],
+        "tail_load": 0.3,
+    }
+    after, verdicts = run("varying_rate", tmp_path, parameters)
+    # One unit is a server with breakdowns, up 80% of the time, with repairs at rate 2.
+    assert after["figure_1"]["mean"].to_numpy() == close([(0.5 + 0.4 * 0.2 / 2) / 0.5, 1], 1e-6)
+    assert after["population_tail"].query("jobs == 1")["tail"].iloc[-1] == close(0.09)
+    assert "1 corrected" in verdicts
+
+
+def test_semi_markov_follows_its_parameters(tmp_path):
+    parameters = {
+        "service_rate": 2,
+        "loads": [0.25, 0.5],
+        "switch_probabilities": [1, 0.5],
+        "rate_ratio": 1,
+        "quiet_factor": 0,
+        "switch_rates": [1, 3],
+        "burst_load": 0.3,
+    }
+    after, verdicts = run("semi_markov", tmp_path, parameters)
+    means = after["figure_1"].query("arrivals == 'SMP(M)'")["mean"].to_numpy()
+    assert means == close([1 / 1.5, 1], rel=1e-6)
+    expected = q.SemiMarkovQueue(q.MMPP([0, 2], [[-1, 1], [3, -3]]), 2).sojourn().mean()
+    assert after["figure_2"]["mean"][0] == close(expected, rel=1e-6)
+    assert "[reproduced] (29)" in verdicts
+    assert "[not applicable] Example 2" in verdicts
+
+
+def test_state_dependent_follows_its_parameters(tmp_path):
+    parameters = {
+        "loads": [0.6],
+        "server_counts": [1, 3],
+        "sizes": [2.5],
+        "plotted_servers": 3,
+        "pooling_load": 0.5,
+    }
+    after, verdicts = run("state_dependent", tmp_path, parameters)
+    computed = after["table_1"].query("servers == 1")["computed"].to_numpy()
+    assert computed == within([2 * 0.6 * np.exp(-1), 0.6], 1e-6)
+    assert after["table_2"].empty
+    assert after["pooling"].query("measure == 'mean'")["time"].iloc[0] == 2
+    assert "[not applicable] Table 1" in verdicts
+
+
+def test_phase_type_follows_its_parameters(tmp_path):
+    parameters = {
+        "load": 0.5,
+        "mean_size": 0.25,
+        "scvs": [1, 5],
+        "short_load": 0.4,
+        "long_load": 0.1,
+        "long_scales": [1],
+        "short_scales": [1],
+        "serial_scales": [3],
+        "leak_rate": 1,
+    }
+    after, verdicts = run("phase_type", tmp_path, parameters)
+    mm1 = q.StateDependentQueue(0.5, q.Exponential(1.0), q.servers(1)).sojourn()
+    for figure, rows, stretch, factor in [
+        ("figure_1", "scv == 1", 4, 1),
+        ("figure_2", "jobs == 'long'", 1, 0.2),
+        ("figure_3", "scale == 1", 1 / 0.6, 1),
+        ("figure_4", "jobs == 'short'", 1, 1),
+        ("figure_5", "scale > 3", 1, 1),
+        ("figure_6", "scale > 3", 1, 0.5),
+    ]:
+        table = after[figure].query(rows)
+        assert table["tail"].to_numpy() == within(factor * mm1.sf(stretch * table["y"]), 1e-7)
+    assert "[not applicable] Figure 4" in verdicts

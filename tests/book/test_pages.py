@@ -1,0 +1,161 @@
+"""The built book, opened from disk in a browser that has no network."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import nbformat
+import pandas as pd
+import pytest
+import yaml
+from playwright.sync_api import sync_playwright
+from support import ROOT
+
+TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
+PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
+NOTEBOOKS = [page for page in PAGES if (ROOT / f"{page}.ipynb").exists()]
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+def build(source, folder):
+    """Build as the Makefile does, with the same flags."""
+    (line,) = [x for x in (ROOT / "Makefile").read_text().splitlines() if "jupyter-book build" in x]
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", source, *line.split()[3:]]
+    return subprocess.run(
+        [*command, "--path-output", folder], capture_output=True, text=True, check=False
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = [os.environ.get("QBDLIB_BROWSER", "chromium"), "google-chrome", "chromium-browser"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        stop = pytest.fail if os.environ.get("QBDLIB_REQUIRE_BROWSER") else pytest.skip
+        stop("Chromium was not found: install it, or name it in QBDLIB_BROWSER")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def html(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("book")
+    result = build(ROOT, folder)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder / "_build" / "html"
+
+
+@pytest.fixture
+def visit(browser, html):
+    """Open a page. The test fails if it logs an error or reaches for the network."""
+    context = browser.new_context(offline=True)
+    page, faults = context.new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("requestfailed", lambda request: faults.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith("http") and faults.append(request.url)
+    )
+
+    def visit(name, width=1280, query=""):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto((html / f"{name}.html").as_uri() + query, wait_until="networkidle")
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page
+
+    yield visit
+    context.close()
+    assert faults == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_equations_are_typeset(visit, name):
+    page = visit(name)
+    equations = page.locator("article .math").count()
+    assert equations > 10 or name not in NOTEBOOKS[1:]
+    assert page.locator("article .math:has(mjx-container)").count() == equations
+    assert page.locator("mjx-merror, mjx-mtext[style*=red]").count() == 0
+    text = page.evaluate(
+        """() => {
+            const article = document.querySelector('article').cloneNode(true);
+            article.querySelectorAll('pre, code, script, .math').forEach(node => node.remove());
+            return article.textContent;
+        }"""
+    )
+    assert not {"$", "\\"} & set(text)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_figures_load_with_their_alternative_text(visit, name):
+    stored = (ROOT / f"{name}.ipynb").read_text(encoding="utf-8").count('"image/png": "')
+    images = visit(name).eval_on_selector_all(
+        "article img", "images => images.map(image => [image.naturalWidth, image.alt])"
+    )
+    assert len(images) == stored > 0
+    assert all(width > 500 and len(alt.split()) > 5 for width, alt in images)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_resolve(visit, name):
+    links = visit(name).eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
+    local = [urlsplit(link) for link in set(links) if link.startswith("file:")]
+    assert len(local) >= len(PAGES) - 1
+    for link in local:
+        target = Path(url2pathname(link.path))
+        assert target.is_file(), link.geturl()
+        if link.fragment:
+            assert f'id="{unquote(link.fragment)}"' in target.read_text("utf-8"), link.geturl()
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_downloads_hold_the_numbers_on_the_page(visit, name):
+    page = visit(name)
+    blocks = page.locator(".qbd-numbers").all()
+    assert blocks
+    for block in blocks:
+        with page.expect_download() as event:
+            block.locator("a").click()
+        assert event.value.suggested_filename.endswith(".csv")
+        table = pd.read_csv(event.value.path(), dtype=str, keep_default_na=False)
+        cells = " ".join([*table.columns, *table.to_numpy().ravel()])
+        assert cells.split() == block.locator("pre").text_content().split()
+        page.wait_for_timeout(150)  # Chromium drops downloads that follow each other too closely
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone(visit, name):
+    assert visit(name, width=390).evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_menu_opens_on_a_phone(visit):
+    page = visit(PAGES[0], width=390)
+    page.locator(".primary-toggle:visible").click()
+    page.locator("nav.bd-links a:visible", has_text="Arrivals with memory").click(timeout=5000)
+    page.wait_for_url("**/semi_markov.html", wait_until="networkidle")
+    assert page.locator("article h1").inner_text().startswith("Arrivals with memory")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (nbformat.v4.new_code_cell("print('fine')"), None),
+        (nbformat.v4.new_code_cell("1 / 0"), "ZeroDivisionError"),
+        (nbformat.v4.new_code_cell("import warnings; warnings.warn('careful')"), "stderr"),
+        (nbformat.v4.new_markdown_cell("[a link](nowhere.md)"), "nowhere"),
+    ],
+)
+def test_the_build_fails_on_any_error_or_warning(cell, message, tmp_path):
+    (tmp_path / "book" / "_static").mkdir(parents=True)
+    for name in ("_config.yml", "book/references.bib"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
+    notebook = nbformat.read(ROOT / "book" / "intro.ipynb", as_version=4)
+    notebook.cells = [nbformat.v4.new_markdown_cell("# Page"), cell]
+    nbformat.write(notebook, tmp_path / "book" / "page.ipynb")
+    result = build(tmp_path, tmp_path)
+    assert (result.returncode == 0) == (message is None), result.stdout + result.stderr
+    assert (message or "build succeeded") in result.stdout + result.stderr

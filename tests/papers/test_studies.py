@@ -1,0 +1,139 @@
+"""The chapters' tables hold the reference values, and their verdicts follow from the numbers."""
+
+import math
+
+import pytest
+from support import close, within
+
+import qbdlib as q
+from qbdlib.papers import Verdict, phase_type, semi_markov, state_dependent, varying_rate
+from qbdlib.papers._claims import agreement, judge
+
+
+def pick(table, column, **keys):
+    for key, value in keys.items():
+        table = table[table[key] == value]
+    return table[column].to_numpy()
+
+
+def given(study, verdict):
+    return [claim.where for claim in study.claims() if claim.verdict == verdict]
+
+
+@pytest.mark.parametrize(
+    ("paper", "reproduced", "corrected"),
+    [
+        (varying_rate, 5, ["Before Theorem 6.2"]),
+        (semi_markov, 9, ["(29)", "(32)"]),
+        (state_dependent, 8, []),
+        (phase_type, 10, ["Conjecture 2", "Section 4.2"]),
+    ],
+)
+def test_verdicts_at_the_papers_parameters(paper, reproduced, corrected):
+    study = paper.Study()
+    assert len(given(study, Verdict.REPRODUCED)) == reproduced
+    assert given(study, Verdict.CORRECTED) == corrected
+    assert given(study, Verdict.NOT_APPLICABLE) == []
+
+
+def test_a_verdict_follows_from_the_evidence():
+    verdicts = [judge("", "", holds, "").verdict for holds in ([True], [True, False], [])]
+    assert verdicts == [Verdict.REPRODUCED, Verdict.CORRECTED, Verdict.NOT_APPLICABLE]
+    assert agreement("", "", [1.0], [1.000001], "They").verdict == Verdict.CORRECTED
+    assert agreement("", "", [1.0], [math.nan], "They").verdict == Verdict.CORRECTED
+
+
+def test_verdicts_change_with_the_parameters():
+    assert "(29)" in given(semi_markov.Study(loads=0.5, rate_ratio=1), Verdict.REPRODUCED)
+    assert "Conjecture 2" in given(phase_type.Study(long_load=1e-4), Verdict.REPRODUCED)
+    assert given(state_dependent.Study(loads=0.6), Verdict.NOT_APPLICABLE) == ["Table 1", "Table 2"]
+
+
+def test_a_wrong_printed_number_is_caught(monkeypatch):
+    printed = state_dependent._printed
+
+    def misprinted(table):
+        frame = printed(table)
+        frame.loc[5, "printed"] += 1e-6
+        return frame
+
+    monkeypatch.setattr(state_dependent, "_printed", misprinted)
+    assert given(state_dependent.Study(), Verdict.CORRECTED) == ["Table 1", "Table 2"]
+
+
+def test_varying_rate_figures():
+    study = varying_rate.Study()
+    assert list(study.figure_1) == ["priority_arrival_rate", "load", "mean"]
+    assert list(study.figure_2) == ["priority_arrival_rate", "load", "variance"]
+    means = [26.06462249, 4.221389259, 1.573859553, 1.095528753, 1]
+    assert pick(study.figure_1, "mean", load=0.5) == close(means, rel=1e-9)
+    variances = [1183082.433, 13757.07597, 405.4755436, 110.9143860, 90]
+    assert pick(study.figure_2, "variance", load=0.9) == close(variances, rel=1e-9)
+
+
+def test_semi_markov_figures():
+    study = semi_markov.Study(loads=[0.4, 0.8])
+    table = study.figure_1_true_rate
+    assert pick(table, "arrival_rate", arrivals="M") == close([3.665689150, 7.331378299], 1e-9)
+    for arrivals, means in {
+        "SMP(M)": [0.1638471697, 0.4063209474],
+        "SMP(Er)": [0.1367867209, 0.3162242982],
+        "M": [0.1578703704, 0.3747252747],
+        "Er": [0.1318573676, 0.2908740725],
+    }.items():
+        assert pick(table, "mean", arrivals=arrivals) == close(means, rel=1e-9)
+    assert pick(study.figure_1, "mean", arrivals="M") == close([1 / 6, 1 / 2])
+    bursts = semi_markov.Study(loads=0.5).figure_2
+    assert pick(bursts, "mean")[:3] == close([1.151650141, 0.2, 1.103863628], rel=1e-9)
+
+
+def test_all_112_printed_numbers():
+    study = state_dependent.Study()
+    assert (len(study.table_1), len(study.table_2)) == (80, 32)
+    for table in (study.table_1, study.table_2):
+        assert table["computed"].to_numpy() == within(table["printed"], 5e-7)
+
+
+def test_phase_type_figures():
+    study, y = phase_type.Study(), [1, 10, 30]
+    tails = [pick(study.figure_1, "tail", scv=2, y=y)[0] for y in (0.1, 1, 5, 20)]
+    assert tails == within([0.91074391, 0.53207171, 0.17419342, 0.02696941])
+    shares = [1 / 2, 2 / 7, 1 / 51]
+    tails = pick(study.figure_2, "tail", jobs="long", y=10) / shares
+    assert tails == within([0.28785426, 0.28912434, 0.29011934])
+    assert study._long_tail(math.inf, 7.0) == within(0.29014449)
+    short = [pick(study.figure_4, "tail", scale=1e4, jobs="short", y=each)[0] for each in y]
+    assert short == within([0.80247593, 0.28338893, 0.07794799])
+    conjectured = [pick(study.figure_4, "tail", scale=math.inf, y=each)[0] for each in y]
+    assert conjectured == within([0.84150000, 0.29899801, 0.07355984])
+
+
+@pytest.mark.parametrize(("figure", "leak"), [("figure_5", False), ("figure_6", True)])
+def test_serial_figures_against_uniformization(figure, leak):
+    study = phase_type.Study(serial_scales=2)
+    rows = getattr(study, figure).query("scale == 2").iloc[::12]
+    if leak:
+        queue = q.PhaseTypeQueue(0.85 / 2, q.PhaseType([1, 0], [[-1.5, 1], [0, -0.5]]))
+    else:
+        queue = q.PhaseTypeQueue(0.85 / 2.5, q.PhaseType([0.5, 0.5], [[-1, 1], [0, -0.5]]))
+    expected = queue.sojourn(method="uniformization").sf(2 * rows["y"])
+    assert rows["tail"].to_numpy() == within(expected)
+
+
+@pytest.mark.parametrize(
+    ("paper", "name", "value"),
+    [
+        (varying_rate, "loads", [0.5, 1.0]),
+        (varying_rate, "loads", "[0.5]"),
+        (varying_rate, "priority_arrival_rates", []),
+        (varying_rate, "units", 2.5),
+        (semi_markov, "switch_probabilities", [0.2, 1.3]),
+        (semi_markov, "quiet_factor", 1.5),
+        (state_dependent, "server_counts", [0]),
+        (phase_type, "scvs", [3.0]),
+        (phase_type, "long_load", 0.7),
+    ],
+)
+def test_a_bad_parameter_is_named(paper, name, value):
+    with pytest.raises(q.ModelError, match=name):
+        paper.Study(**{name: value})

@@ -1,0 +1,115 @@
+"""The project's files agree with each other, and its imports run one way."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from importlib import metadata
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support import ROOT
+
+import qbdlib as q
+
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+PROJECT = PYPROJECT["project"]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+LINES = [x for x in (ROOT / "requirements.txt").read_text().splitlines() if not x.startswith("#")]
+# Each package may import those before it.
+LAYERS = ["numerics", "laws", "queues", "papers", "report"]
+
+
+def pins():
+    return {canonicalize_name(name): version for name, version in (x.split("==") for x in LINES)}
+
+
+def declared():
+    extras = [text for group in PROJECT["optional-dependencies"].values() for text in group]
+    texts = PROJECT["dependencies"] + extras + PYPROJECT["build-system"]["requires"]
+    return [Requirement(text) for text in texts]
+
+
+def test_the_pins_hold_names_and_versions_only():
+    assert [line for line in LINES if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+
+
+def test_the_pins_satisfy_pyproject():
+    for requirement in declared():
+        assert pins()[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_what_is_installed_is_what_is_pinned():
+    assert {name: metadata.version(name) for name in pins()} == pins()
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or sys.version_info[:2] != (3, 11),
+    reason="the pins are resolved on Linux with Python 3.11",
+)
+def test_the_pins_are_exactly_what_pyproject_needs():
+    needed, pending = set(), declared()
+    while pending:
+        requirement = pending.pop()
+        for extra in {"", *requirement.extras}:
+            key = canonicalize_name(requirement.name), extra
+            if key not in needed:
+                needed.add(key)
+                more = map(Requirement, metadata.requires(requirement.name) or [])
+                pending += [r for r in more if not r.marker or r.marker.evaluate({"extra": extra})]
+    assert {name for name, _ in needed} == set(pins())
+
+
+def test_the_conda_environment_agrees():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    extras = ",".join(PROJECT["optional-dependencies"])
+    assert environment["dependencies"] == [
+        f"python{PROJECT['requires-python']}",
+        "pip",
+        {"pip": ["--requirement requirements.txt", f"--editable .[{extras}]"]},
+    ]
+
+
+def test_ci_runs_the_commands_of_the_readme():
+    commands = set(re.findall(r"^make \w+", re.search(r"```bash\n(.*?)```", README, re.S)[1], re.M))
+    assert commands == {"make book", "make test"}
+    workflow = yaml.safe_load((ROOT / ".github/workflows/book.yml").read_text())
+    assert commands <= {step.get("run") for step in workflow["jobs"]["book"]["steps"]}
+    assert commands <= set((ROOT / ".ci/run").read_text().splitlines())
+
+
+def test_the_example_in_the_readme_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", README, re.S)[1]
+    exec(code, {})
+    promised = re.findall(r"^print.*  # (.*)$", code, re.M)
+    assert promised
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "book/api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"auto(?:class|function|exception):: (\w+)", page)
+    assert sorted(listed) == sorted(q.__all__)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    imported = set()
+    for path in (ROOT / "qbdlib" / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                imported |= {(node.module or name.name).split(".")[0] for name in node.names}
+    assert imported
+    assert {name for name in imported if name[0] != "_"} <= set(LAYERS[: LAYERS.index(layer)])
+
+
+def test_importing_the_library_loads_no_plotting_or_notebook_package():
+    script = "import sys, qbdlib; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "numpy" in loaded
+    assert [
+        x for x in loaded if re.match("matplotlib|IPython|ipykernel|jupyter|nb|pandas", x)
+    ] == []
