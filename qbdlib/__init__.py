@@ -24,6 +24,10 @@ from .laws import (
     SemiMarkovArrivals,
 )
 from .queues import (
+    Asymptote,
+    DiscriminatoryQueue,
+    LevelDependentQueue,
+    Line,
     PhaseTypeQueue,
     Population,
     Queue,
@@ -37,12 +41,16 @@ from .queues import (
 __all__ = [
     "MAP",
     "MMPP",
+    "Asymptote",
     "ConvergenceError",
     "Deterministic",
+    "DiscriminatoryQueue",
     "Erlang",
     "Exponential",
     "HyperExponential",
     "Law",
+    "LevelDependentQueue",
+    "Line",
     "ModelError",
     "PhaseType",
     "PhaseTypeQueue",

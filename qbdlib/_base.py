@@ -20,6 +20,11 @@ def unwrap(values: Any) -> Any:
     return values.item() if values.ndim == 0 else values
 
 
+def sums_by(groups: Integers, values: Floats) -> Floats:
+    """The sum of the values in each of the groups 0, 1, ..."""
+    return np.bincount(groups, values).astype(float)
+
+
 class Immutable:
     """An object whose attributes are set once, by its constructor."""
 

@@ -3,13 +3,14 @@
 Blocks are named for where they lead: `down`, `local` and `up`. Diagonals of `local` are ignored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .._base import EPS, Floats
+from .._base import EPS, Floats, Integers
 from .._errors import ConvergenceError
-from ._markov import occupation_times, stationary
+from ._markov import closed_classes, occupation_times, stationary
 
 _MAX_DOUBLINGS = 128
 # Products of subnormal numbers are many times slower than others, and count for nothing here.
@@ -50,19 +51,18 @@ def level_times(down: Floats, local: Floats, up: Floats, passage: Floats) -> Flo
     return occupation_times(local + up @ passage, down.sum(axis=1))
 
 
-def level_weights(
-    downs: Sequence[Floats], locals_: Sequence[Floats], ups: Sequence[Floats]
-) -> list[Floats]:
-    """The stationary law of a finite chain, level by level, in time linear in their number.
+def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: int) -> list[Floats]:
+    """The stationary law of a chain on the levels 0 to `top`, in time linear in their number.
 
-    ``downs[k]`` leads from level k + 1 to level k, and ``ups[k]`` the other way. Every state must
-    be able to reach level 0. To cut an infinite chain, add ``up @ G`` to its last local block.
+    ``blocks(k)`` gives the three blocks that lead from level k. Every state must be able to reach
+    level 0. To cut an infinite chain, add ``up @ G`` to its last local block.
     """
     rate_matrices = []
-    censored = locals_[-1]
-    for k in reversed(range(len(ups))):
-        rate_matrices.append(ups[k] @ occupation_times(censored, downs[k].sum(axis=1)))
-        censored = locals_[k] + rate_matrices[-1] @ downs[k]
+    falls, censored, _ = blocks(top)
+    for k in reversed(range(top)):
+        down, local, up = blocks(k)
+        rate_matrices.append(up @ occupation_times(censored, falls.sum(axis=1)))
+        falls, censored = down, local + rate_matrices[-1] @ falls
     shapes, ratios = [stationary(censored)], []
     for rate_matrix in reversed(rate_matrices):
         weights = shapes[-1] @ rate_matrix
@@ -73,3 +73,24 @@ def level_weights(
         logs = np.append(0.0, np.cumsum(np.log(ratios)))
     masses = np.exp(logs - logs.max())
     return [mass * shape for mass, shape in zip(masses / masses.sum(), shapes, strict=True)]
+
+
+def stationary_by_levels(jumps: Any, levels: Integers) -> Floats:
+    """The stationary law of a sparse chain with one closed class, whose states rise in level."""
+    (states,) = closed_classes(jumps)
+    rates = jumps[states][:, states]
+    rows = np.repeat(np.arange(len(states)), np.diff(rates.indptr))
+    starts = np.unique(levels[states], return_index=True)[1]
+    edges = [0, *starts.tolist(), len(states), len(states)]
+
+    def blocks(k: int) -> tuple[Floats, Floats, Floats]:
+        below, first, last, above = edges[k : k + 4]
+        strip = np.zeros((last - first, above - below))
+        entries = slice(rates.indptr[first], rates.indptr[last])
+        strip[rows[entries] - first, rates.indices[entries] - below] = rates.data[entries]
+        left, right = first - below, last - below
+        return strip[:, :left], strip[:, left:right], strip[:, right:]
+
+    law = np.zeros(len(levels))
+    law[states] = np.concatenate(level_weights(blocks, len(starts) - 1))
+    return law

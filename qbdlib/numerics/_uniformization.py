@@ -8,6 +8,10 @@ from scipy import sparse
 from .._base import EPS, Floats
 from ._poisson import poisson_range, poisson_window
 
+# The most operations that one call may take, and what a step costs beyond its transitions.
+MAX_WORK = 40_000_000_000
+STEP_OVERHEAD = 6000
+
 
 class Uniformization:
     """The time until a Markov chain is absorbed, from a finite part of its state space.

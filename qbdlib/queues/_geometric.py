@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
-from scipy.special import stirling2
+from scipy.special import factorial, stirling2
 
 from .._base import EPS, Floats
 from ._population import TabulatedPopulation
@@ -87,6 +87,12 @@ class MatrixTail(Tail):
             yield row
 
 
+def normalised(rows: list[Floats], rate: Floats) -> tuple[list[Floats], MatrixTail]:
+    """Weights of the levels up to J, continued by `rate` and scaled to a total of 1."""
+    total = sum(row.sum() for row in rows[:-1]) + MatrixTail(rows[-1], rate).mass.sum()
+    return [row / total for row in rows[:-1]], MatrixTail(rows[-1] / total, rate)
+
+
 class SpectralTail(Tail):
     """A signed mixture of geometric laws with means `odds`.
 
@@ -140,12 +146,7 @@ class GeometricPopulation(TabulatedPopulation):
         value = super()._moment_about(k, centre)
         # An error in the mass of the tail is one in the normalisation of the head as well.
         error = abs(value) * self._tail.binomial_moment(0)[1]
-        offset = len(self._table) - centre
-        for j in range(k + 1):
-            weight = math.factorial(j) * sum(
-                math.comb(k, i) * offset ** (k - i) * int(stirling2(i, j, exact=True))
-                for i in range(j, k + 1)
-            )
+        for j, weight in enumerate(binomial_weights(k, len(self._table) - centre)):
             moment, doubt = self._tail.binomial_moment(j)
             value, error = value + weight * moment, error + abs(weight) * doubt
         return value, error / abs(value) if value else (math.inf if error else 0.0)
@@ -153,6 +154,14 @@ class GeometricPopulation(TabulatedPopulation):
     def _require(self, error: float, what: str) -> None:
         way_out = "the queue is too near its capacity, or too stiff, for this method"
         require(error, self._tol, f"{what} of the population", way_out)
+
+
+def binomial_weights(k: int, offset: float) -> Floats:
+    """The weights with which (K + offset)ᵏ is a sum of C(K, 0) to C(K, k)."""
+    powers = np.arange(k + 1)
+    terms = np.array([math.comb(k, i) * offset ** (k - i) for i in range(k + 1)])
+    stirling = stirling2(powers[:, None], powers, exact=True).astype(float)
+    return terms @ stirling * factorial(powers)
 
 
 def geometric(load: float) -> GeometricPopulation:

@@ -9,20 +9,19 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln, xlogy
 
 from .. import _checks as check
 from .._base import EPS, Floats
 from ..laws import PhaseType
-from ..numerics._counts import all_counts, how_many, rank
+from ..numerics._counts import all_counts, how_many
 from ..numerics._poisson import poisson_range
-from ..numerics._uniformization import Uniformization
+from ..numerics._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
+from ._tagged_job import phase_moves, with_own_phase
 
 MAX_TRANSITIONS = 20_000_000
-MAX_WORK = 40_000_000_000
-# Nanoseconds to build one transition and to apply one, and the overhead of a step in transitions.
-_BUILD_COST, _STEP_COST, _OVERHEAD = 150, 1.5, 6000
+# Nanoseconds to build one transition and to apply one.
+_BUILD_COST, _STEP_COST = 150, 1.5
 
 
 class PhaseChain:
@@ -89,7 +88,7 @@ class PhaseChain:
         return poisson_range(self.rate * min(float(t.max()), horizon))[1]
 
     def _work(self, t: Floats) -> int:
-        return self._steps(t) * (self._transitions + _OVERHEAD)
+        return self._steps(t) * (self._transitions + STEP_OVERHEAD)
 
     @cached_property
     def _uniformized(self) -> Uniformization:
@@ -98,10 +97,7 @@ class PhaseChain:
         totals = counts.sum(axis=1)
         shares = 1 / (totals + 1)
         moves = phase_moves(counts, others, self._arrival * (totals < self._cap), shares[:, None])
-        jumps = sparse.kron(moves, sparse.eye_array(len(own.initial)), format="csr") + sparse.kron(
-            sparse.diags_array(shares), check.off_diagonal(own.generator), format="csr"
-        )
-        exits = np.kron(shares, own.exit_rates)
+        jumps, exits = with_own_phase(moves, shares, own)
         escapes = np.repeat(self._arrival * (totals == self._cap), len(own.initial))
 
         # The product form of Section 3.1: a geometric total, spread multinomially over the phases.
@@ -119,25 +115,3 @@ class PhaseChain:
             law, missing = law * (totals == self._present), 0.0
         start = np.kron(law, own.initial)
         return Uniformization(jumps, exits, escapes, start, missing, self._tol / 16)
-
-
-def phase_moves(
-    counts: np.ndarray, law: PhaseType, arrivals: Floats, speeds: Floats
-) -> sparse.csr_array:
-    """The rates between the rows of `counts`, as jobs arrive, change phase and leave.
-
-    For each row, `arrivals` is the arrival rate and `speeds` the speed of a job in each phase.
-    """
-    phases = len(law.initial)
-    # Phase number `phases` stands for the outside.
-    table = np.block([[law.generator, law.exit_rates[:, None]], [law.initial, 0.0]])
-    intensities = np.column_stack([counts * speeds, arrivals])
-    units = np.eye(phases + 1, phases, dtype=np.int64)
-    rows, columns, rates = [], [], []
-    for source, target in np.argwhere(table > 0):
-        active = np.flatnonzero(intensities[:, source])
-        rows.append(active)
-        columns.append(rank(counts[active] + (units[target] - units[source])))
-        rates.append(intensities[active, source] * table[source, target])
-    entries = np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(len(counts), len(counts)))

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Complexes, Floats
-from .._errors import ModelError
 from ..laws import PhaseType
-from ..laws._phase_type import as_phase_type, mixture
+from ..laws._phase_type import as_phase_type
+from ._classes import check_classes, check_load, own_law
 from ._geometric import geometric
 from ._phase_chain import PhaseChain
 from ._phase_transform import PhaseTransform
@@ -50,16 +50,14 @@ class PhaseTypeQueue(Queue):
             service=as_phase_type("service", service),
             _classes=(service,),
         )
-        _check_load("arrival_rate", self.arrival_rate, service)
+        check_load("arrival_rate", self.arrival_rate, service)
 
     @classmethod
     def multiclass(
         cls, arrival_rates: ArrayLike, services: Sequence[PhaseType]
     ) -> "PhaseTypeQueue":
         """Several classes, each with its own arrival rate and size law (Section 3.2)."""
-        rates, laws = check_classes(arrival_rates, services)
-        service = mixture(rates, laws)
-        _check_load("the sum of arrival_rates", rates.sum(), service)
+        rates, laws, service = check_classes(arrival_rates, services)
         queue = cls(rates.sum(), service)
         queue._set(_classes=laws)
         return queue
@@ -87,28 +85,9 @@ class PhaseTypeQueue(Queue):
         transform = PhaseTransform(self.arrival_rate, others, question.present)
         if question.size is not None:
             return _GivenSize(question, transform)
-        law = self._law_of(question.job_class)
-        initial = (
-            law.initial if question.phase is None else np.eye(len(law.initial))[question.phase]
-        )
-        own = law._from(initial)
+        own = own_law(self._law_of(question.job_class), question.phase)
         chain = PhaseChain(self.arrival_rate, others, own, question.present, question.tol)
         return _AnySize(question, transform, chain, own)
-
-
-def check_classes(arrival_rates: ArrayLike, services: Any) -> tuple[Floats, tuple[PhaseType, ...]]:
-    """One arrival rate and one phase-type law for each class."""
-    rates = check.rates("arrival_rates", arrival_rates, zero=True)
-    laws = check.listed("services", services)
-    check.length("services", laws, len(rates), "one for each of arrival_rates")
-    if not rates.any():
-        raise ModelError("arrival_rates must hold at least one positive rate")
-    return rates, tuple(as_phase_type(f"services[{i}]", law) for i, law in enumerate(laws))
-
-
-def _check_load(name: str, rate: float, service: PhaseType) -> None:
-    way_out = f"the load is {rate * service.mean():.7g} and must be below 1"
-    check.stable(name, rate, "the capacity 1 / mean size =", 1 / service.mean(), way_out)
 
 
 class _AnySize(ContinuousSojourn):
@@ -119,10 +98,6 @@ class _AnySize(ContinuousSojourn):
     ) -> None:
         super().__init__(question, "the sojourn time in a PhaseTypeQueue", chain.rate)
         self._system, self._chain, self._own = transform, chain, own
-
-    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        lower = self._on_axis(t, lambda times: self._bounds(times)[0], before=1.0)
-        return lower, self._on_axis(t, lambda times: self._bounds(times)[1], before=1.0)
 
     def _bounds(self, t: Floats) -> tuple[Floats, Floats]:
         lower, upper = self._chain.prepared(t).bounds(t)

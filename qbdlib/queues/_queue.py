@@ -52,7 +52,7 @@ class Queue(Immutable):
         if job_class is not None:
             job_class = check.whole("job_class", job_class, 0, self._class_count() - 1)
         if present is not None:
-            present = check.whole("present", present)
+            present = check.whole("present", present, 0, self._most_present())
         if phase is not None:
             phase = check.whole("phase", phase, 0, self._phase_count(job_class, present) - 1)
         return Question(
@@ -66,6 +66,9 @@ class Queue(Immutable):
 
     def _sojourn(self, question: Question) -> Sojourn:
         raise NotImplementedError
+
+    def _most_present(self) -> int | None:
+        return None
 
     def _class_count(self) -> int:
         return 1

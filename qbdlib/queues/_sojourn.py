@@ -125,6 +125,13 @@ class ContinuousSojourn(Sojourn):
         check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
         return unwrap(np.reshape([self._quantile(level) for level in levels.flat], levels.shape))
 
+    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        lower = self._on_axis(t, lambda times: self._bounds(times)[0], before=1.0)
+        return lower, self._on_axis(t, lambda times: self._bounds(times)[1], before=1.0)
+
+    def _bounds(self, t: Floats) -> Any:
+        return super().sf_bounds(t)
+
     def _on_axis(self, t: ArrayLike, function: Callable[[Floats], Floats], before: float) -> Any:
         """`function` at the finite times from 0 on, `before` at earlier ones, 0 at infinity."""
         times = check.numbers("t", t)

@@ -12,7 +12,7 @@ from .._errors import ModelError
 from ..numerics._markov import birth_death_logs
 from ..numerics._qbd import first_passage, level_times, level_weights
 from ..numerics._spectral import null_vectors, root_odds
-from ._geometric import GeometricPopulation, MatrixTail, SpectralTail
+from ._geometric import GeometricPopulation, MatrixTail, SpectralTail, normalised
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
@@ -187,12 +187,14 @@ class VaryingRateQueue(Queue):
         check.at_most("len(feedback_rates) × states²", entries, MAX_ENTRIES, "use fewer of either")
         down, local, up = self._blocks
         passage, rate = self._reduction
-        ups = [feedback * np.eye(states) for feedback in self.feedback_rates]
-        rows = np.array(
-            level_weights([down] * levels, [local] * levels + [local + up @ passage], ups)
-        )
-        rows /= rows[:-1].sum() + MatrixTail(rows[-1], rate).mass.sum()
-        return rows[:-1], MatrixTail(rows[-1], rate)
+
+        def blocks(k: int) -> tuple[Floats, Floats, Floats]:
+            if k == levels:
+                return down, local + up @ passage, up
+            return down, local, self.feedback_rates[k] * np.eye(states)
+
+        head, tail = normalised(level_weights(blocks, levels), rate)
+        return np.reshape(head, (levels, states)), tail
 
     @cached_property
     def _odds(self) -> Floats:

@@ -1,0 +1,174 @@
+"""The sojourn of a job of unknown size, as an absorption time (Núñez Queija 1999, Theorem 3.1)."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._base import EPS, Complexes, Floats
+from .._errors import ConvergenceError
+from ..laws import PhaseType
+from ..numerics._krylov import ShiftInvert, bands
+from ..numerics._poisson import poisson_range
+from ..numerics._resolvent import Resolvent
+from ..numerics._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
+from ._question import Question, require
+from ._sojourn import ContinuousSojourn
+from ._tagged_job import TaggedJob, with_own_phase
+from ._truncation import Caps, absolute
+
+_BAND_OCTAVES = 4
+# One band of the Krylov method costs about as much as this many steps of uniformization.
+_STEPS_PER_BAND = 1500
+
+
+class AbsorptionTime:
+    """The time that `job` takes to receive an amount of service with the law `own`."""
+
+    def __init__(self, job: TaggedJob, own: PhaseType, tol: float, method: str) -> None:
+        self._job, self._own, self._tol, self._method = job, own, tol, method
+        self._phases = len(own.initial)
+        self._jumps, self._exits = with_own_phase(job.jumps, job.speeds, own)
+        self._start: Any = np.kron(job.start, own.initial)
+        self._spaces: dict[tuple[float, bool], ShiftInvert] = {}
+
+    def moment(self, k: int) -> float:
+        """k! times the mean of (-H)⁻ᵏ 1."""
+        solve, vector = self._at_zero, np.repeat(self._job.one, self._phases)
+        for j in range(1, k + 1):
+            vector = j * solve((self._job.clock @ vector.reshape(-1, self._phases)).ravel())
+        require(k * solve.noise, self._tol, f"moment {k}")
+        return float(self._start @ vector)
+
+    def transform(self, s: Complexes) -> Complexes:
+        """The Laplace-Stieltjes transform, by one sparse solve at each point."""
+        exits = self._exits.astype(complex)
+        return np.array([self._start @ self._resolvent(exits + z)(exits) for z in s])
+
+    def distribution(self, t: Floats, density: bool) -> Floats:
+        """The tail or the density, by the method that was asked for or should cost less."""
+        steps, count = self._steps(t), len(bands(t, _BAND_OCTAVES))
+        cheap = steps < _STEPS_PER_BAND * count and steps * 256 * EPS < self._tol
+        if self._method == "krylov" or (self._method == "auto" and not cheap):
+            try:
+                return self._by_krylov(t, density)
+            except ConvergenceError:
+                if self._method == "krylov" or self._work(t) > MAX_WORK:
+                    raise
+        lower = self.bounds(t)[0]
+        return self._uniformized.pdf(t) if density else lower
+
+    def bounds(self, t: Floats) -> Floats:
+        """Guaranteed bounds on the tail, as two rows."""
+        check.at_most(
+            "uniformization's count of operations",
+            self._work(t),
+            MAX_WORK,
+            "use sf with method='krylov'",
+        )
+        lower, upper = self._uniformized.bounds(t)
+        require(upper - lower, self._tol, "the tail by uniformization")
+        return np.array([lower, upper])
+
+    def _resolvent(self, kills: Any) -> Resolvent:
+        diagonal = self._job.diagonal
+        if diagonal is not None:
+            # The job's own changes of phase are a proper generator, whose exits are in `kills`.
+            own = np.kron(self._job.speeds, self._own.generator.diagonal() + self._own.exit_rates)
+            diagonal = np.repeat(diagonal, self._phases) + own
+        return Resolvent(self._jumps, kills, self._tol * 1e-5, diagonal)
+
+    @cached_property
+    def _at_zero(self) -> Resolvent:
+        return self._resolvent(self._exits)
+
+    @cached_property
+    def _uniformized(self) -> Uniformization:
+        nothing = np.zeros(len(self._start))
+        return Uniformization(self._jumps, self._exits, nothing, self._start, 0.0, self._tol / 16)
+
+    @cached_property
+    def _rate(self) -> float:
+        return float((self._jumps.sum(axis=1) + self._exits).max())
+
+    @cached_property
+    def _horizon(self) -> float:
+        """By Markov's inequality, each e times the longest mean divides the tail by e at least."""
+        longest = self._at_zero(np.ones(len(self._start))).max()
+        return math.e * longest * math.log(32 / self._tol)
+
+    def _steps(self, t: Floats) -> int:
+        end = float(t.max())
+        if end * self._rate > 10 * _STEPS_PER_BAND:
+            end = min(end, self._horizon)
+        return poisson_range(end * self._rate)[1]
+
+    def _work(self, t: Floats) -> int:
+        return self._steps(t) * (self._jumps.nnz + 4 * len(self._start) + STEP_OVERHEAD)
+
+    def _by_krylov(self, t: Floats, density: bool) -> Floats:
+        unit = self._exits.max() if density else 1.0
+        result = np.empty(len(t))
+        for shift, members in bands(t, _BAND_OCTAVES):
+            if (shift, density) not in self._spaces:
+                self._spaces[shift, density] = self._space(
+                    shift, self._exits / unit if density else np.ones(len(self._start))
+                )
+            values, errors = self._spaces[shift, density].read(
+                shift * t[members], lambda _, errors: errors[:, 0] <= self._tol / 16
+            )
+            require(errors, self._tol, "the distribution by the Krylov method")
+            result[members] = unit * values[:, 0]
+        return result
+
+    def _space(self, shift: float, initial: Floats) -> ShiftInvert:
+        solve = self._resolvent(self._exits + shift)
+        return ShiftInvert(lambda v: solve(shift * v), initial, self._start[None], solve.noise)
+
+
+Mixture = Sequence[tuple[float, AbsorptionTime]]
+
+
+class AbsorbedSojourn(ContinuousSojourn):
+    """A mixture of absorption times, one for each class that the job may belong to.
+
+    `finishing` is the fastest rate at which the job can finish. `moments` may give the moments by
+    another route than the chains of `caps`.
+    """
+
+    def __init__(
+        self,
+        question: Question,
+        subject: str,
+        fastest: float,
+        finishing: float,
+        caps: Caps[Mixture],
+        moments: Callable[[int], Mixture] | None = None,
+    ) -> None:
+        super().__init__(question, subject, fastest)
+        self._finishing, self._caps, self._exact = finishing, caps, moments
+
+    def _bounds(self, t: Floats) -> Any:
+        if not self._caps.bounded:
+            raise self._unsupported("guaranteed bounds, with no limit on the jobs, on the tail")
+        return self._mix(lambda part: part.bounds(t))
+
+    def _mix(self, answer: Callable[[AbsorptionTime], Any], scale: Any = absolute) -> Any:
+        return self._caps.settle(lambda parts: sum(w * answer(part) for w, part in parts), scale)
+
+    def _moment(self, k: int) -> float:
+        if self._exact:
+            return sum(weight * part.moment(k) for weight, part in self._exact(k))
+        return self._mix(lambda part: part.moment(k), abs)
+
+    def _sf(self, t: Floats) -> Floats:
+        return self._mix(lambda part: part.distribution(t, density=False))
+
+    def _pdf(self, t: Floats) -> Floats:
+        return self._mix(lambda part: part.distribution(t, density=True), lambda _: self._finishing)
+
+    def _transform(self, s: Complexes, accuracy: float) -> Complexes:
+        return self._mix(lambda part: part.transform(s))

@@ -1,0 +1,183 @@
+"""Discriminatory processor sharing (Núñez Queija 1999, Section 8.2)."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._base import EPS, Floats, Integers, sums_by
+from .._errors import ModelError
+from ..laws import PhaseType
+from ..numerics._counts import all_counts
+from ..numerics._markov import reachable
+from ..numerics._qbd import stationary_by_levels
+from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
+from ._branching import Branching
+from ._classes import check_classes, own_law
+from ._geometric import binomial_weights
+from ._given_size import GivenSize, SojournGivenSize
+from ._population import Population
+from ._question import DEFAULT_TOL, Question, require
+from ._queue import Queue
+from ._sojourn import Sojourn
+from ._tagged_job import TaggedJob, check_cap, check_size, phase_moves
+from ._truncation import Caps, CutPopulation
+
+_SUBJECT = "the sojourn time in a DiscriminatoryQueue"
+
+
+class DiscriminatoryQueue(Queue):
+    """Classes of jobs share one server of speed 1, each job in proportion to its class's weight.
+
+    Args:
+        arrival_rates: The rate of each class's Poisson arrivals.
+        services: The size law of each class: any `PhaseType`.
+        weights: The weight of a job of each class.
+
+    ``sojourn()`` gives the whole distribution, for any job or for one `job_class`. With a class it
+    can also be given the job's own first `phase`, or its `size`. Given the size it has the moments
+    and the transform.
+
+    By default the moments are exact and need no states, so they serve many classes and any load.
+    Distributions, and anything given `present`, need the chain of the number of jobs in each
+    phase, which is practical for two or three phases in all. The methods ``"krylov"`` and
+    ``"uniformization"`` are those of `LevelDependentQueue`, and always use that chain.
+    """
+
+    arrival_rates: Floats
+    services: tuple[PhaseType, ...]
+    weights: Floats
+    _others: PhaseType
+    _phase_weights: Floats
+    _branchings: dict[int, Branching]
+    _laws: dict[int, Floats]
+    _shown = ("arrival_rates", "services", "weights")
+    _methods = ("auto", "krylov", "uniformization")
+
+    def __init__(
+        self, arrival_rates: ArrayLike, services: Sequence[PhaseType], weights: ArrayLike
+    ) -> None:
+        weights = check.rates("weights", weights)
+        rates, laws, service = check_classes(arrival_rates, services)
+        check.length("weights", weights, len(rates), "one for each of arrival_rates")
+        by_phase = np.repeat(weights, [len(law.initial) for law in laws])
+        self._set(
+            arrival_rates=rates,
+            services=laws,
+            weights=weights,
+            _others=service._from(service.initial),
+            _phase_weights=by_phase[reachable(service.generator, service.initial > 0)],
+            _branchings={},
+            _laws={},
+        )
+
+    @property
+    def load(self) -> float:
+        """The fraction of the time that the server is busy."""
+        return float(self.arrival_rates.sum()) * self._others.mean()
+
+    def population(self) -> Population:
+        """The number of jobs of all classes present at a random time."""
+        return _Population(self)
+
+    def _class_count(self) -> int:
+        return len(self.services)
+
+    def _phase_count(self, job_class: int | None, present: int | None) -> int:
+        return len(self.services[self._one_class(job_class, "phase")].initial)
+
+    def _one_class(self, job_class: int | None, condition: str) -> int:
+        if job_class is None and len(self.services) > 1:
+            raise ModelError(f"job_class must be given with {condition}, since the classes differ")
+        return job_class or 0
+
+    def _sojourn(self, question: Question) -> Sojourn:
+        tol, present = question.tol, question.present
+        exact = question.method == "auto" and present is None
+
+        def caps(build: Callable[[int], Any]) -> Caps[Any]:
+            return Caps(build, (present or 0) + 1, self.load, tol)
+
+        if question.size is not None:
+            weight = self.weights[self._one_class(question.job_class, "size")]
+            return SojournGivenSize(
+                question,
+                _SUBJECT,
+                caps(lambda cap: GivenSize(self._job(cap, weight, present), tol)),
+                (lambda k: GivenSize(self._branching(k, tol).job(weight), tol)) if exact else None,
+            )
+
+        shares = self.arrival_rates / self.arrival_rates.sum()
+        if question.job_class is not None:
+            shares = np.eye(len(shares))[question.job_class]
+        owns = {int(c): own_law(self.services[c], question.phase) for c in np.flatnonzero(shares)}
+
+        def mixture(job: Callable[[float], TaggedJob]) -> Mixture:
+            return [
+                (shares[c], AbsorptionTime(job(self.weights[c]), own, tol, question.method))
+                for c, own in owns.items()
+            ]
+
+        def on_states(cap: int) -> Mixture:
+            self._check_size(cap, sum(len(own.initial) for own in owns.values()))
+            return mixture(lambda weight: self._job(cap, weight, present))
+
+        return AbsorbedSojourn(
+            question,
+            _SUBJECT,
+            self.arrival_rates.sum() - min(law.generator.min() for law in self.services),
+            max(own.exit_rates.max() for own in owns.values()),
+            caps(on_states),
+            (lambda k: mixture(self._branching(k, tol).job)) if exact else None,
+        )
+
+    def _branching(self, degree: int, tol: float) -> Branching:
+        require(4 * degree * EPS / (1 - self.load), tol, "a moment, at a load so near 1,")
+        if degree not in self._branchings:
+            rate = self.arrival_rates.sum()
+            self._branchings[degree] = Branching(rate, self._others, self._phase_weights, degree)
+        return self._branchings[degree]
+
+    def _check_size(self, cap: int, own_phases: int = 1) -> None:
+        phases = len(self._phase_weights)
+        levels = range(check_cap(cap) + 1)
+        check_size([math.comb(n + phases - 1, phases - 1) for n in levels], own_phases)
+
+    def _chain(self, cap: int, own_weight: float) -> tuple[Any, Floats, Integers]:
+        """The jumps of at most `cap` other jobs, the tagged job's speeds, and the levels."""
+        self._check_size(cap)
+        counts = all_counts(len(self._phase_weights), cap)
+        levels, total = counts.sum(axis=1), counts @ self._phase_weights + own_weight
+        total[total == 0] = 1.0
+        arrivals = self.arrival_rates.sum() * (levels < cap)
+        jumps = phase_moves(counts, self._others, arrivals, self._phase_weights / total[:, None])
+        return jumps, own_weight / total, levels
+
+    def _law(self, cap: int) -> tuple[Integers, Floats]:
+        """The level of each state, and the stationary law, which Poisson arrivals see."""
+        jumps, _, levels = self._chain(cap, 0.0)
+        if cap not in self._laws:
+            self._laws[cap] = stationary_by_levels(jumps, levels)
+        return levels, self._laws[cap]
+
+    def _job(self, cap: int, weight: float, present: int | None) -> TaggedJob:
+        jumps, speeds, levels = self._chain(cap, weight)
+        law = self._law(cap)[1]
+        return TaggedJob.on_states(
+            jumps, speeds, law if present is None else law * (levels == present), levels
+        )
+
+
+class _Population(CutPopulation):
+    """Probabilities from the chain, and moments from the branching process."""
+
+    def __init__(self, queue: DiscriminatoryQueue) -> None:
+        super().__init__(lambda cap: sums_by(*queue._law(cap)), 1, queue.load)
+        self._queue = queue
+
+    def _moment_about(self, k: int, centre: float) -> float:
+        moments = self._queue._branching(k, DEFAULT_TOL).binomial_moments()
+        return float(binomial_weights(k, -centre) @ moments)

@@ -1,0 +1,88 @@
+"""Cutting an unbounded queue at a number of jobs that meets the tolerance."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .._base import Floats
+from ._population import Population, TabulatedPopulation
+from ._question import DEFAULT_TOL
+
+Solver = TypeVar("Solver")
+
+
+class Caps(Generic[Solver]):
+    """Solvers for one question, on chains that are cut ever higher.
+
+    `build(cap)` makes the solver for at most `cap` jobs, and raises `TooLargeError` when that is
+    too many. Past the level `base`, each level is about `decay` times as likely as the one before.
+    A bounded queue has no `decay`, and is solved once at `base`.
+    """
+
+    def __init__(
+        self, build: Callable[[int], Solver], base: int, decay: float | None, tol: float
+    ) -> None:
+        self._build, self._base, self._decay, self._tol = cache(build), base, decay, tol
+
+    @property
+    def bounded(self) -> bool:
+        return self._decay is None
+
+    def settle(self, answer: Callable[[Solver], Any], scale: Callable[[Any], Any] = abs) -> Any:
+        """The answer at the first cap where it is within tol × scale of that at the cap before.
+
+        Each cap is at least ten times less likely to be reached than the last, so the error that
+        is left is a small part of that difference.
+        """
+        if self._decay is None:
+            return answer(self._build(self._base))
+        decade = math.log(0.1) / math.log(max(self._decay, 1e-3))
+        depth = math.ceil(decade * (2 - math.log10(self._tol)))
+        values = None
+        while True:
+            lower, depth = depth, depth + math.ceil(max(decade, depth / 8))
+            # The higher cap goes first, so that a chain too large is refused before any work.
+            higher = answer(self._build(self._base + depth))
+            values = answer(self._build(self._base + lower)) if values is None else values
+            if np.all(np.abs(higher - values) <= self._tol / 2 * scale(higher)):
+                return higher
+            values = higher
+
+
+def absolute(values: Any) -> float:
+    """The scale of a probability."""
+    return 1.0
+
+
+class CutPopulation(Population):
+    """The population of an unbounded queue, from the laws `table(cap)` of cut ones."""
+
+    def __init__(self, table: Callable[[int], Floats], base: int, decay: float) -> None:
+        self._caps = Caps(lambda cap: TabulatedPopulation(table(cap)), base, decay, DEFAULT_TOL)
+
+    def _pmf(self, n: Floats) -> Floats:
+        return self._settled._pmf(n)
+
+    def _at_least(self, n: Floats) -> Floats:
+        return self._settled._at_least(n)
+
+    @cached_property
+    def _settled(self) -> TabulatedPopulation:
+        """A cut that is high enough for the mean, and so for every probability.
+
+        Two cuts cannot be compared at a count past them both, where each gives 0.
+        """
+        seen = []
+
+        def mean(population: TabulatedPopulation) -> float:
+            seen.append(population)
+            return population.mean()
+
+        self._caps.settle(mean)
+        return max(seen, key=lambda population: len(population._table))
+
+    def _moment_about(self, k: int, centre: float) -> float:
+        return self._caps.settle(lambda population: population._moment_about(k, centre))
