@@ -13,7 +13,7 @@ from .. import _checks as check
 from .._base import EPS, Floats, unwrap
 from .._errors import ModelError
 from ..numerics._exponential import transition_doublings, with_absorbing_state
-from ..numerics._markov import occupation_times, reachable
+from ..numerics._markov import graded_basis, occupation_times, reachable
 from ._law import Law
 
 MAX_PHASES = 2000
@@ -72,6 +72,10 @@ class PhaseType(Law):
     def _times(self) -> Floats:
         """The mean time spent in each phase, from each start."""
         return occupation_times(self.generator, self.exit_rates)
+
+    @cached_property
+    def _graded(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return graded_basis(self.generator, self.exit_rates)
 
     def _from(self, initial: Floats) -> "PhaseType":
         """The law with this start, without the phases that it cannot reach."""

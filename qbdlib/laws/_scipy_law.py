@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import Floats
 from .._errors import ConvergenceError, ModelError
+from ..numerics._panels import resolving_rule
 from ..numerics._poisson import poisson_head, poisson_range
 from ._law import Law
 
@@ -43,28 +44,28 @@ class ScipyLaw(Law):
         With P(k; x) the Poisson probability, more than k events have probability
         ∫ P(k; x) sf(x / rate) dx, and k or fewer have the same with cdf for sf.
         """
-        from scipy.integrate import quad_vec
-
-        def integrand(root: float) -> Floats:
-            # Against the square root of x, every Poisson probability has the same width.
-            t = root**2 / rate
-            sides = [self.frozen.cdf(t), self.frozen.sf(t)]
-            return 2 * root * np.outer(sides, poisson_head(root**2, count)[:-1]) / scales
-
-        end = math.sqrt(poisson_range(count + 45)[1])
-        quantiles = self.frozen.ppf([0, 1e-9, 1e-4, 0.1, 0.5, 0.9, 1 - 1e-4, 1 - 1e-9, 1])
-        points = np.union1d(np.sqrt(rate * quantiles), np.arange(0, end, 2))
+        end = math.ceil(math.sqrt(poisson_range(count + 45)[1]))
         # In light traffic few gaps are short, and those few must keep their relative accuracy.
-        scales = np.array([[max(self.frozen.cdf(end**2 / rate), 1e-280)], [1.0]])
+        short = max(self.frozen.cdf(end**2 / rate), 1e-280)
+
+        def sides(roots: Floats) -> Floats:
+            # Against the square root of x, every Poisson probability has the same width.
+            t = roots**2 / rate
+            return np.array([self.frozen.cdf(t) / short, self.frozen.sf(t)])
+
         with np.errstate(all="ignore"):
-            result, error = quad_vec(
-                integrand, 0, end, epsabs=1e-14, epsrel=0, norm="max", points=points, limit=4000
-            )
-        if not error < 1e-12:
-            raise ConvergenceError(
-                f"{self!r} could not be integrated accurately; use a phase-type law in its place"
-            )
-        at_most, more = result * scales
+            rule = resolving_rule(sides, np.arange(end + 1.0), 2e-15)
+            if rule is None:
+                raise ConvergenceError(
+                    f"{self!r} cannot be integrated accurately; use a phase-type law in its place"
+                )
+            roots, weights = rule
+            masses = (2 * roots * weights * sides(roots)).T * [short, 1.0]
+        totals: Any = sum(
+            np.outer(mass, poisson_head(root**2, count)[:-1])
+            for root, mass in zip(roots, masses, strict=True)
+        )
+        at_most, more = totals
         head = np.where(at_most < 0.5, np.diff(at_most, prepend=0), -np.diff(more, prepend=1))
         return np.append(head, more[-1])
 

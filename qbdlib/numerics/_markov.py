@@ -90,3 +90,27 @@ def birth_death_logs(ratios: Floats) -> Floats:
     mode = int(np.argmax(np.append(0.0, np.cumsum(steps))))
     logs = np.concatenate([-np.cumsum(steps[:mode][::-1])[::-1], [0.0], np.cumsum(steps[mode:])])
     return logs - np.log(np.exp(logs).sum())
+
+
+def graded_basis(jumps: Floats, exits: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """U T U⁻¹, U, U⁻¹ and U 1, for the factors -T = L D U with the largest pivots first.
+
+    Phases that switch quickly and end slowly hide the slow rate in a difference of large entries
+    of T. The similar matrix -U L D has each pivot as the scale of one column, and that survives
+    repeated squaring.
+    """
+    size = len(exits)
+    work = np.column_stack([jumps, exits])
+    upper, scaled_lower, leaving = np.eye(size), np.zeros((size, size)), np.zeros(size)
+    inverse, left = np.eye(size), np.ones(size, dtype=bool)
+    for _ in range(size):
+        np.fill_diagonal(work, 0.0)
+        k = np.where(left, work.sum(axis=1), -1.0).argmax()
+        pivot, column = work[k].sum(), work[:, k].copy()
+        row = work[k] / pivot
+        upper[k] -= row[:-1]
+        inverse += np.outer(inverse[:, k], row[:-1])
+        scaled_lower[:, k], scaled_lower[k, k], leaving[k] = -column, pivot, row[-1]
+        work += np.outer(column, row)
+        work[k], work[:, k], left[k] = 0.0, 0.0, False
+    return -upper @ scaled_lower, upper, inverse, leaving

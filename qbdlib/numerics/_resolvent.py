@@ -28,9 +28,8 @@ class Resolvent:
         matrix = sparse.csc_array(sparse.diags_array(leaving + kills) - jumps)
         loss = 4 * EPS
         try:
-            self._factors = splu(
-                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-            )
+            # An M-matrix needs no pivoting. Relaxed supernodes can multiply the fill by fifty.
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
             if diagonal is None:
                 loss = max(float(np.abs(self._factors.solve(kills) - 1).max()), loss)
         except RuntimeError:  # singular to working precision

@@ -89,6 +89,7 @@ def _integrate(
     size_matrix: Any,
     initial: Any,
     exits: Any,
+    ones: Any,
     levels: int,
     thresholds: Any,
     gaps: Any,
@@ -134,7 +135,7 @@ def _integrate(
             total += sums[0] * width
             _step(state, ladder[level + _BITS], spare)
             _step(mass, size_ladder[level + _BITS], spare)
-            if mass.sum().real <= thresholds[i] / 16 * abs(state[0]):
+            if _dot(mass, ones).real <= thresholds[i] / 16 * abs(state[0]):
                 results[i] = total
                 break
             patience -= 1
@@ -147,18 +148,18 @@ def integrate_over_size(
     matrices: Complexes,
     readouts: Floats,
     power: int,
-    size: tuple[Floats, Floats, Floats],
+    size: tuple[Floats, Floats, Floats, Floats],
     span: tuple[float, float],
     accuracy: Floats,
 ) -> Complexes:
     """For each matrix B, the mean over the size x of (1 - r₁v / r₀v)^power / r₀v.
 
     Here v = exp(Bx) e₀, and r₀ and r₁ are the `readouts`; r₁ is left out if `power` is 0. That
-    quantity must be at most 1 / |v₀| in modulus. `size` is the initial law, generator and exit
-    rates of a phase-type law. `span` holds a length over which the integrand barely changes, and
-    one past which the density is negligible.
+    quantity must be at most 1 / |v₀| in modulus. `size` is the initial law, the generator, the
+    exit rates and the vector of ones of a phase-type law, in any basis. `span` holds a length over
+    which the integrand barely changes, and one past which the density is negligible.
     """
-    initial, generator, exits = size
+    initial, generator, exits, ones = size
     unit = math.ldexp(1.0, math.frexp(span[0])[1] - 1)
     results = _integrate(
         matrices * unit,
@@ -167,6 +168,7 @@ def integrate_over_size(
         np.ascontiguousarray(generator.T * unit, dtype=complex),
         initial.astype(complex),
         (exits[None] * unit).astype(complex),
+        ones.astype(complex),
         max(2, math.frexp(span[1])[1] - math.frexp(unit)[1]),
         accuracy / 4,
         _GAPS,

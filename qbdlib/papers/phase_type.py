@@ -19,8 +19,8 @@ from ._claims import Claim, judge, not_applicable, not_checkable, number, tally
 
 __all__ = ["Study"]
 
-# A limit is judged at this N, whatever the figures show, and must be met to within _CLOSE.
-_FAR, _CLOSE = 1e6, 1e-3
+# A limit is judged at these values of N, whatever the figures show.
+_NEAR, _FAR = 1e5, 1e7
 _TOL = 1e-8
 
 
@@ -142,19 +142,27 @@ class Study:
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
-        y, queue = self._times, self.two_classes(_FAR)
-        every, long = self._both_sides(_FAR, y)
-        share = self._long_share(_FAR)
-        conjectured = share * _mm1(self._long_load, (1 - self.short_load) * y)
+        y = self._times
+        long_limit = _mm1(self._long_load, (1 - self.short_load) * y)
+
+        def long_jobs_only(scale: float) -> Floats:
+            return np.subtract(*self._both_sides(scale, y)) / self._long_share(scale)
+
+        def conjecture_1(scale: float) -> Floats:
+            return self._both_sides(scale, y)[0] / self._long_share(scale) - long_limit
+
+        def short_jobs_only(scale: float) -> Floats:
+            queue = self.two_classes(scale)
+            return queue.sojourn().sf(y) - queue.sojourn(job_class=0).sf(y)
+
         return [
             self._algorithm_claim(),
             *self._variability_claims(),
             _limit(
                 "(15), Figure 2",
                 "Long jobs make up P{W > Ny} for large N.",
-                every / share,
-                long / share,
-                "the two sides, divided by 1 − β,",
+                long_jobs_only,
+                "Both sides are divided by 1 − β.",
             ),
             self._limit_of(
                 "(17), Figure 3",
@@ -165,17 +173,10 @@ class Study:
             _limit(
                 "Conjecture 1",
                 "P{W > Ny} tends to 1 − β times that M/M/1 tail.",
-                every / share,
-                conjectured / share,
-                "the two sides, divided by 1 − β,",
+                conjecture_1,
+                "Both sides are divided by 1 − β.",
             ),
-            _limit(
-                "(18), Figure 4",
-                "Short jobs make up P{W > y} for large N.",
-                queue.sojourn().sf(y),
-                queue.sojourn(job_class=0).sf(y),
-                "the two sides",
-            ),
+            _limit("(18), Figure 4", "Short jobs make up P{W > y} for large N.", short_jobs_only),
             self._overlap_claim(),
             self._conjecture_2_claim(),
             self._permanent_claim(),
@@ -214,8 +215,11 @@ class Study:
     def _both_sides(self, scale: float, y: Floats) -> tuple[Floats, Floats]:
         """The sides of (15). The left is summed by (14), to keep its digits when 1 - β is tiny."""
         queue, share = self.two_classes(scale), self._long_share(scale)
-        short, long = (queue.sojourn(job_class=k).sf(scale * y) for k in (0, 1))
-        return (1 - share) * short + share * long, share * long
+        short, long = (queue.sojourn(job_class=k) for k in (0, 1))
+        # Far out, Markov's inequality is sharper than the absolute tolerance of the tail.
+        short_tail = np.minimum(short.sf(scale * y), short.moment(4) / (scale * y) ** 4)
+        long_part = share * long.sf(scale * y)
+        return (1 - share) * short_tail + long_part, long_part
 
     def _long_tail(self, scale: float, y: Floats) -> Floats:
         if math.isinf(scale):
@@ -251,9 +255,8 @@ class Study:
         curves = table.pivot(index="y", columns="scale", values="tail")
         limit = curves.pop(math.inf)
         gaps = ", ".join(f"{(curves[n] - limit).abs().max():.6f} at N = {n:g}" for n in curves)
-        lead = f"In the figure the largest gap is {gaps}. "
-        far = tail(_FAR, curves.index.to_numpy())
-        return _limit(where, statement, far, limit.to_numpy(), "the curves", lead)
+        y, lead = curves.index.to_numpy(), f"In the figure the gap reaches {gaps}."
+        return _limit(where, statement, lambda scale: tail(scale, y) - limit.to_numpy(), lead)
 
     def _algorithm_claim(self) -> Claim:
         claim = ("Section 3.3, Table 1", "Uniformization gives the tail with a guaranteed error.")
@@ -303,17 +306,16 @@ class Study:
         return judge(*claim, gap < 1e-3, f"They are at most {gap:.6f} apart, and we allow 0.001.")
 
     def _conjecture_2_claim(self) -> Claim:
-        y = self._times
+        y = self._times[:10]
         exact, conjectured = self.two_classes(_FAR).sojourn().sf(y), self._conjecture_2(y)
         worst = np.abs(exact - conjectured).argmax()
-        holds = abs(exact[worst] - conjectured[worst]) < _CLOSE
-        return judge(
+        return _limit(
             "Conjecture 2",
-            "For large N, P{W > y} tends to that of an M/M/1 queue slowed by long jobs.",
-            holds,
-            f"At N = {_FAR:,.0f} and y = {y[worst]:g} the tail is {exact[worst]:.6f} and the "
-            f"conjecture gives {conjectured[worst]:.6f}."
-            + ("" if holds else " It is an approximation, and not the limit."),
+            "For small and moderate y, P{W > y} tends to the tail of an M/M/1 queue slowed by the "
+            "long jobs.",
+            lambda scale: self.two_classes(scale).sojourn().sf(y) - conjectured,
+            f"For y up to {y[-1]:g} it is furthest off at y = {y[worst]:g}, where it gives "
+            f"{conjectured[worst]:.6f} for {exact[worst]:.6f}.",
         )
 
     def _permanent_claim(self) -> Claim:
@@ -348,11 +350,12 @@ def _tidy(keys: list[str], y: Floats, tails: dict) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*keys, "y", "tail"])
 
 
-def _limit(
-    where: str, statement: str, first: Floats, second: Floats, what: str, lead: str = ""
-) -> Claim:
-    gap = np.abs(first - second).max()
-    outcome = f"are within {_CLOSE:g} of each other" if gap < _CLOSE else f"differ by {gap:.2g}"
-    return judge(
-        where, statement, gap < _CLOSE, f"{lead}At N = {_FAR:,.0f} {what} {outcome} on the grid."
+def _limit(where: str, statement: str, gaps: Callable[[float], Floats], lead: str = "") -> Claim:
+    """A limit holds if a hundred times the N leaves a tenth of the gap, or no gap to speak of."""
+    near, far = (np.abs(gaps(scale)).max() for scale in (_NEAR, _FAR))
+    holds = far <= max(near / 10, 10 * _TOL)
+    evidence = (
+        f"The gap reaches {near:.6f} at N = {_NEAR:,.0f} and {far:.6f} at N = {_FAR:,.0f}."
     )
+    ending = "" if holds else "So this is an approximation, and not the limit."
+    return judge(where, statement, holds, f"{lead} {evidence} {ending}".strip())

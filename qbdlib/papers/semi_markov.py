@@ -13,7 +13,8 @@ from scipy.optimize import brentq
 from .. import _checks as check
 from .._base import Floats
 from .._errors import ModelError
-from ..laws import MMPP, Deterministic, Erlang, Law, SemiMarkovArrivals
+from ..laws import MMPP, Deterministic, Erlang, Law, PhaseType, SemiMarkovArrivals
+from ..laws._phase_type import mixture
 from ..numerics._markov import stationary
 from ..queues import SemiMarkovQueue
 from . import _parameters as parameters
@@ -78,6 +79,12 @@ class Study:
         first = nominal_rate / (1 - changes + changes * self.rate_ratio)
         means = 1 / (first * np.array([[1, self.rate_ratio], [self.rate_ratio, 1]]))
         return _arrivals(np.array([[1 - p, p], [q, 1 - q]]), means, shape)
+
+    def shuffled(self, nominal_rate: float) -> PhaseType:
+        """The law of one gap of Example 1's SMP(M). Independent gaps of it have no memory."""
+        arrivals = self.example_1(nominal_rate)
+        weights = stationary(arrivals.routing)[:, None] * arrivals.routing
+        return mixture(weights.ravel(), [gap for row in arrivals.gaps for gap in row])
 
     def example_2(self, arrival_rate: float, stretch: float = 1.0) -> MMPP:
         """The MMPP of Example 2, with its bursts and pauses `stretch` times as long."""
@@ -175,6 +182,11 @@ class Study:
     def _rates(self) -> Floats:
         return self.loads * self.service_rate
 
+    @property
+    def _gaps_differ(self) -> bool:
+        """Whether Example 1 is anything but a renewal process with one rate."""
+        return self.example_1(1.0).rate < 1 - 1e-4
+
     def _mean(self, arrivals: Any) -> float:
         return SemiMarkovQueue(arrivals, self.service_rate).sojourn().mean()
 
@@ -192,7 +204,7 @@ class Study:
         return judge(
             "(29)",
             "The overall arrival rate is the average of the reciprocals of the mean gaps.",
-            math.isclose(true, 1.0, rel_tol=1e-9),
+            [math.isclose(true, 1.0, rel_tol=1e-12)] if self._gaps_differ else [],
             "The arrival rate is the reciprocal of the average gap, 1/α in Section 2.1. "
             f"In Example 1 it is {number(true, 7)} times (29).",
         )
@@ -205,7 +217,7 @@ class Study:
         return judge(
             "Figure 1",
             f"At equal arrival rates, SMP({shape}) jobs stay longer than {twin} jobs.",
-            true,
+            true if self._gaps_differ else [],
             f"At equal true rates they do at {tally(true)} loads. "
             f"If the {twin} rate is set to (29) instead, they do at {tally(nominal)}.",
         )

@@ -86,7 +86,7 @@ class Study:
     def pooling(self) -> pd.DataFrame:
         """A capacity of 1 split over equal servers: ``measure``, ``servers``, ``time``."""
         rows = []
-        for m in sorted({1, *self.server_counts}):
+        for m in sorted({1, 2, *self.server_counts}):
             sojourn = self._pooled(m).sojourn()
             times = {"median": sojourn.ppf(0.5), "mean": sojourn.mean(), "p99": sojourn.ppf(0.99)}
             rows += [(measure, m, time) for measure, time in times.items()]
@@ -173,14 +173,16 @@ class Study:
         )
 
     def _sensitivity_claim(self) -> Claim:
-        pairs = self._fractions(self.table_2).merge(self.table_1, on=_KEYS, suffixes=("", "_1"))
-        gaps = (1 - pairs["computed"] / pairs["computed_1"]).abs().to_numpy()
+        constant, exponential = (
+            _queue(law, self.loads[0], 1).sojourn(1.0).scv() for law in ("constant", "exponential")
+        )
         return judge(
             "Section 5",
             "Unlike the mean, c² depends on the shape of the size law.",
-            [gaps.max() > 1e-7] if len(gaps) else [],
-            "Between constant and exponential sizes it differs by up to "
-            f"{number(100 * gaps.max(initial=0), 3)}%.",
+            not math.isclose(constant, exponential, rel_tol=1e-7),
+            f"On one server at load {self.loads[0]:g}, a job of size 1 has c² = "
+            f"{number(constant, 6)} among constant sizes and {number(exponential, 6)} among "
+            "exponential ones.",
         )
 
 

@@ -1,6 +1,7 @@
 """Núñez Queija (1997), Steady-state analysis of a queue with varying service rate."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._claims import Claim, agreement, judge, not_applicable, not_checkable, num
 __all__ = ["Study"]
 
 _LOADS = parameters.steps(0.05, 0.95, 19)
+_Measure = Callable[[VaryingRateQueue, int], float]
 
 
 class Study:
@@ -84,7 +86,8 @@ class Study:
         return [
             self._ordering("Figure 1", "mean"),
             self._ordering("Figure 2", "variance"),
-            *self._two_forms(),
+            self._two_forms(),
+            self._roots(),
             *self._fast_limit(),
             not_checkable(
                 "Figures 1 and 2",
@@ -128,41 +131,41 @@ class Study:
             f"against {number(curves[-1, -1])} for M/M/1.",
         )
 
-    def _two_forms(self) -> list[Claim]:
-        forms = ("(3.1) and (3.3)", "The spectral expansion equals the matrix-geometric form.")
-        roots = (
-            "Theorem 4.5, Remark 4.1",
-            "det T(z) has N + 1 roots in (0, 1), the eigenvalues of R.",
+    @cached_property
+    def _busiest(self) -> list[VaryingRateQueue]:
+        return [self.queue(rate, self.loads[-1]) for rate in self.priority_arrival_rates]
+
+    def _two_forms(self) -> Claim:
+        return self._against_r(
+            ("(3.1) and (3.3)", "The spectral expansion equals the matrix-geometric form."),
+            lambda queue, k: queue.population(method="spectral").moment(k),
+            lambda queue, k: queue.population(method="matrix_geometric").moment(k),
+            "the first two moments by both methods",
         )
-        queues = [self.queue(rate, self.loads[-1]) for rate in self.priority_arrival_rates]
+
+    def _roots(self) -> Claim:
+        return self._against_r(
+            (
+                "Theorem 4.5, Remark 4.1",
+                "det T(z) has N + 1 roots in (0, 1), the eigenvalues of R.",
+            ),
+            lambda queue, k: np.sum(queue.spectrum() ** k),
+            lambda queue, k: np.trace(np.linalg.matrix_power(queue.rate_matrix(), k)),
+            f"the first two power sums of the {self.units + 1} roots, and the traces of R and R²,",
+        )
+
+    def _against_r(
+        self, claim: tuple[str, str], first: _Measure, second: _Measure, what: str
+    ) -> Claim:
         try:
-            moments = [
-                [[queue.population(method=method).moment(k) for k in (1, 2)] for queue in queues]
-                for method in ("spectral", "matrix_geometric")
+            values = [
+                [[f(queue, k) for k in (1, 2)] for queue in self._busiest] for f in (first, second)
             ]
         except (ConvergenceError, TooLargeError) as error:
-            return [
-                not_applicable(*claim, f"One method is out of reach: {error}.")
-                for claim in (forms, roots)
-            ]
-        sums = [[np.sum(queue.spectrum() ** k) for k in (1, 2, 3)] for queue in queues]
-        traces = [
-            [np.trace(np.linalg.matrix_power(queue.rate_matrix(), k)) for k in (1, 2, 3)]
-            for queue in queues
-        ]
-        place = f"At load {self.loads[-1]:g} and every ν,"
-        return [
-            agreement(
-                *forms, moments[0], moments[1], f"{place} the first two moments by both methods"
-            ),
-            agreement(
-                *roots,
-                sums,
-                traces,
-                f"{place} the first three power sums of the {self.units + 1} roots and the traces "
-                "of the same powers of R",
-            ),
-        ]
+            return not_applicable(*claim, f"One method is out of reach: {error}.")
+        return agreement(
+            *claim, values[0], values[1], f"At load {self.loads[-1]:g} and every ν, {what}"
+        )
 
     def _fast_limit(self) -> list[Claim]:
         load = self.loads[len(self.loads) // 2]

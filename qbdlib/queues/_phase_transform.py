@@ -8,10 +8,12 @@ size x, let the scalar v and the vector u solve
 and let z be the average of u over the phase of a job found in service. Alone on arrival, the job
 has the transform 1 / v, and each job that it finds multiplies that by 1 - z / v. The geometric
 number found in steady state gives 1 / (v + z ρ / (1 - ρ)). For real s all of v, u and z are
-non-negative, so this form does not cancel at any load or stiffness.
+non-negative, so this form does not cancel at any load. The vector u is held in the basis of
+`graded_basis`, which keeps it accurate at any stiffness.
 """
 
 import math
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -37,16 +39,27 @@ class PhaseTransform:
     def __init__(self, arrival: float, others: PhaseType, present: int | None) -> None:
         self._present, self._order = present, len(others.initial) + 1
         self._load = arrival * others.mean()
-        # The matrix of the equations is _fixed, with s added to its first column.
-        self._fixed = np.zeros((self._order, self._order))
-        self._fixed[:, 1:] = arrival * others.initial
-        self._fixed[1:, 1:] += others.generator
-        v = np.eye(1, self._order)[0]
-        z = np.append(0.0, others.initial @ others._times / others.mean())
-        if present is None:
-            self._readouts = np.array([v + self._load / (1 - self._load) * z])
-        else:
-            self._readouts = np.array([v, z] if present else [v])
+        self._arrival, self._others = arrival, others
+
+    @cached_property
+    def _column(self) -> Floats:
+        """What s multiplies: the matrix of the equations is `_fixed`, with s times this first."""
+        return np.append(1.0, self._others._graded[3])
+
+    @cached_property
+    def _fixed(self) -> Floats:
+        generator, _, inverse, _ = self._others._graded
+        fixed = np.outer(self._column, np.append(0, self._arrival * self._others.initial @ inverse))
+        fixed[1:, 1:] += generator
+        return fixed
+
+    @cached_property
+    def _readouts(self) -> Floats:
+        others, v = self._others, np.eye(1, self._order)[0]
+        z = np.append(0.0, others.initial @ others._times @ others._graded[2] / others.mean())
+        if self._present is None:
+            return np.array([v + self._load / (1 - self._load) * z])
+        return np.array([v, z] if self._present else [v])
 
     def cost(self, octaves: int, own: PhaseType, tol: float) -> float:
         """The nanoseconds that inverting at times in this many octaves should take."""
@@ -78,6 +91,7 @@ class PhaseTransform:
         fastest = crowd * np.abs(s).max() + self._fastest(own)
         # For large s the transform is small, and the density near 0 needs its relative accuracy.
         scales = own.exit_rates.max() / np.maximum(own.exit_rates.max(), s.real)
+        generator, basis, inverse, ones = own._graded
         parts = np.array_split(np.arange(len(s)), 1 + len(s) * self._order**2 // 2**22)
         return np.concatenate(
             [
@@ -85,7 +99,7 @@ class PhaseTransform:
                     self._matrices(s[part]),
                     self._readouts,
                     self._present or 0,
-                    (own.initial, own.generator, own.exit_rates),
+                    (own.initial @ inverse, generator, basis @ own.exit_rates, ones),
                     (1 / fastest, _longest(own)),
                     accuracy * scales[part],
                 )
@@ -139,14 +153,16 @@ class PhaseTransform:
 
     def _matrices(self, s: Complexes) -> Complexes:
         matrices = np.repeat(self._fixed[None].astype(complex), len(s), axis=0)
-        matrices[:, :, 0] = s[:, None]
+        matrices[:, :, 0] = np.outer(s, self._column)
         return matrices
 
     def _expanded(self, k: int, unit: float, drift: float) -> Floats:
         """The equations for the Taylor coefficients in s × unit of (v, u) exp(-s drift x)."""
         order = (k + 1) * self._order
         check.at_most("(k + 1) × (phases + 1)", order, MAX_MOMENT_ORDER, "ask for a lower moment")
-        slope = (np.eye(1, self._order) - drift * np.eye(self._order)) / unit
+        slope = (
+            np.outer(self._column, np.eye(1, self._order)) - drift * np.eye(self._order)
+        ) / unit
         return np.kron(np.eye(k + 1), self._fixed) + np.kron(np.eye(k + 1, k=-1), slope)
 
     def _moments(self, k: int, states: Floats) -> tuple[Floats, Floats]:

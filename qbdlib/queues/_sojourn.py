@@ -35,7 +35,7 @@ class Sojourn(Moments):
         k = check.order(k)
         if k not in self._moments:
             with np.errstate(over="ignore", invalid="ignore"):
-                self._moments[k] = _finite(self._moment(k), f"moment {k}")
+                self._moments[k] = finite(self._moment(k), f"moment {k}")
         return unwrap(self._moments[k])
 
     def var(self) -> Any:
@@ -71,7 +71,7 @@ class Sojourn(Moments):
     @cached_property
     def _kept_variance(self) -> Any:
         with np.errstate(over="ignore", invalid="ignore"):
-            return _finite(self._variance(), "the variance")
+            return finite(self._variance(), "the variance")
 
     def _moment(self, k: int) -> Any:
         raise self._unsupported(f"moment {k}")
@@ -86,7 +86,8 @@ class Sojourn(Moments):
         return unsupported(f"{what} of {self._subject}")
 
 
-def _finite(value: Any, what: str) -> Any:
+def finite(value: Any, what: str) -> Any:
+    """Refuse a result that has overflowed."""
     if not np.isfinite(value).all():
         raise ConvergenceError(f"{what} is too large for a float; use a larger unit of time")
     return value

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
@@ -13,7 +14,7 @@ from ._question import Question, unsupported
 from ._queue import Queue
 from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, OtherSizes, centred
 from ._shares import Occupancy, Share
-from ._sojourn import Sojourn
+from ._sojourn import Sojourn, finite
 
 
 class StateDependentQueue(Queue):
@@ -57,7 +58,10 @@ class StateDependentQueue(Queue):
         """
         k, sizes = check.order(k), check.rates("size", size, None, zero=True)
         law, slowdowns = self._occupancy.table(k)
-        return unwrap((sizes * (law @ slowdowns)) ** k), unwrap(sizes**k * (law @ slowdowns**k))
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounds = (sizes * (law @ slowdowns)) ** k, sizes**k * (law @ slowdowns**k)
+        lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
+        return lower, upper
 
     def scv_bound(self) -> float:
         """The bound (5.1) on the squared coefficient of variation of the sojourn, given the size.

@@ -146,7 +146,7 @@ def test_semi_markov_follows_its_parameters(tmp_path):
     assert means == close([1 / 1.5, 1], rel=1e-6)
     expected = q.SemiMarkovQueue(q.MMPP([0, 2], [[-1, 1], [3, -3]]), 2).sojourn().mean()
     assert after["figure_2"]["mean"][0] == close(expected, rel=1e-6)
-    assert "[reproduced] (29)" in verdicts
+    assert "[not applicable] (29)" in verdicts
     assert "[not applicable] Example 2" in verdicts
 
 

@@ -44,9 +44,15 @@ def test_a_verdict_follows_from_the_evidence():
 
 
 def test_verdicts_change_with_the_parameters():
-    assert "(29)" in given(semi_markov.Study(loads=0.5, rate_ratio=1), Verdict.REPRODUCED)
-    assert "Conjecture 2" in given(phase_type.Study(long_load=1e-4), Verdict.REPRODUCED)
+    renewal = semi_markov.Study(loads=0.5, rate_ratio=1)
+    assert given(renewal, Verdict.NOT_APPLICABLE) == ["(29)", "Figure 1", "Figure 1"]
     assert given(state_dependent.Study(loads=0.6), Verdict.NOT_APPLICABLE) == ["Table 1", "Table 2"]
+
+
+@pytest.mark.parametrize(("short", "long"), [(0.3, 0.005), (0.0005, 0.6), (0.98, 0.01)])
+def test_limits_are_judged_alike_at_lopsided_loads(short, long):
+    study = phase_type.Study(short_load=short, long_load=long, scvs=[1, 2], serial_scales=2)
+    assert given(study, Verdict.CORRECTED) == ["Conjecture 2", "Section 4.2"]
 
 
 def test_a_wrong_printed_number_is_caught(monkeypatch):

@@ -98,6 +98,18 @@ def test_an_exponential_law_in_disguise(load):
     assert queue.sojourn().var() == close((2 + load) / (2 - load) / (1 - load) ** 2)
 
 
+@pytest.mark.parametrize("rate", [1e8, 1e12])
+def test_phases_that_switch_far_faster_than_they_end(rate):
+    # Two pairs of phases, which are the two stages of an Erlang law in disguise.
+    pair = rate * np.array([[-1, 1], [3, -3]])
+    generator = np.kron(np.eye(2), pair) + np.kron([[-2, 2], [0, -2]], np.eye(2))
+    first = q.PhaseTypeQueue(0.9, q.PhaseType([1, 0, 0, 0], generator))
+    second = q.PhaseTypeQueue(0.9, q.Erlang(2, 1.0))
+    assert first.sojourn().sf([0.5, 50]) == within(second.sojourn().sf([0.5, 50]))
+    assert first.sojourn().var() == close(second.sojourn().var())
+    assert first.sojourn(3.0, present=2).var() == close(second.sojourn(3.0, present=2).var())
+
+
 def test_many_phases_integrate_to_the_moments():
     sojourn = q.PhaseTypeQueue(0.6, q.Erlang(20, 1.0)).sojourn(tol=1e-10)
     edges = [0, 0.5, 1, 2, 4, 8, 16, 32, 64]

@@ -62,7 +62,7 @@ def test_the_queue_seen_on_arrival(routing, gaps):
         (q.Deterministic(1.0), lambda s: mpmath.exp(-s)),
         (q.Erlang(3, 1.0), lambda s: (1 + s / 3) ** -3),
         (stats.uniform(0.5, 1.0), lambda s: (mpmath.exp(-s / 2) - mpmath.exp(-3 * s / 2)) / s),
-        (stats.gamma(0.5, scale=2.0), lambda s: (1 + 2 * s) ** -0.5),
+        (stats.gamma(0.1, scale=10.0), lambda s: (1 + 10 * s) ** -0.1),
     ],
 )
 def test_renewal_arrivals_give_the_gi_m_1_queue(law, transform, load):
