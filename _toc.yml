@@ -4,6 +4,7 @@ parts:
   - caption: The papers
     chapters:
       - file: book/varying_rate
+      - file: book/level_dependent
       - file: book/semi_markov
       - file: book/state_dependent
       - file: book/phase_type

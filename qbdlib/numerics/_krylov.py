@@ -52,6 +52,7 @@ class ShiftInvert:
         """
         shape = (len(times), self._readout.shape[0])
         values, errors = np.full(shape, np.inf, self._basis.dtype), np.full(shape, np.inf)
+        changes = np.zeros(shape)
         pending = np.arange(len(times))
         for wanted in _SIZES:
             if not len(pending) or (wanted > 40 and wanted * self._basis.shape[1] > _MAX_ENTRIES):
@@ -66,8 +67,10 @@ class ShiftInvert:
                     rounding = (
                         self._noise * (1 + times[part, None]) * (abs(states) @ abs(readout.T))
                     )
-                    errors[part] = rounding + (0 if exact else np.abs(new - values[part]))
-                    values[part] = new
+                    # The change before counts a little too, in case two sizes agree by chance.
+                    change = np.abs(new - values[part])
+                    errors[part] = rounding + (0 if exact else change + changes[part] / 100)
+                    values[part], changes[part] = new, change
                 pending = (
                     pending[:0] if exact else pending[~enough(values[pending], errors[pending])]
                 )

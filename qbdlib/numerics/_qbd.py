@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import EPS, Floats, Integers
 from .._errors import ConvergenceError
-from ._markov import closed_classes, occupation_times, stationary
+from ._markov import birth_death_logs, closed_classes, occupation_times, stationary
 
 _MAX_DOUBLINGS = 128
 # Products of subnormal numbers are many times slower than others, and count for nothing here.
@@ -70,9 +70,8 @@ def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: i
         shapes.append(weights / ratios[-1] if ratios[-1] else weights)
     # Levels are scaled apart, since their masses can span more than the range of a float.
     with np.errstate(divide="ignore"):
-        logs = np.append(0.0, np.cumsum(np.log(ratios)))
-    masses = np.exp(logs - logs.max())
-    return [mass * shape for mass, shape in zip(masses / masses.sum(), shapes, strict=True)]
+        masses = np.exp(birth_death_logs(np.array(ratios)))
+    return [mass * shape for mass, shape in zip(masses, shapes, strict=True)]
 
 
 def stationary_by_levels(jumps: Any, levels: Integers) -> Floats:

@@ -354,8 +354,6 @@ def _limit(where: str, statement: str, gaps: Callable[[float], Floats], lead: st
     """A limit holds if a hundred times the N leaves a tenth of the gap, or no gap to speak of."""
     near, far = (np.abs(gaps(scale)).max() for scale in (_NEAR, _FAR))
     holds = far <= max(near / 10, 10 * _TOL)
-    evidence = (
-        f"The gap reaches {near:.6f} at N = {_NEAR:,.0f} and {far:.6f} at N = {_FAR:,.0f}."
-    )
+    evidence = f"The gap reaches {near:.6f} at N = {_NEAR:,.0f} and {far:.6f} at N = {_FAR:,.0f}."
     ending = "" if holds else "So this is an approximation, and not the limit."
     return judge(where, statement, holds, f"{lead} {evidence} {ending}".strip())

@@ -62,7 +62,7 @@ class GivenSize:
             variance, error = spread(*space.read(shift * sizes[members], enough))
             # Rounding in the sojourn itself, which is all that is left when it is a constant.
             floor = (4 * EPS * slowdown * sizes[members]) ** 2
-            require(error / (np.abs(variance) + floor), self._tol, "the variance")
+            require(error / (np.maximum(variance, 0.0) + floor), self._tol, "the variance")
             result[members] = np.where(variance > floor, variance, 0.0)
         return result
 
@@ -82,14 +82,16 @@ class GivenSize:
         solve = self._resolvent(rates + s)
         return ShiftInvert(lambda v: solve(rates * v), job.one + 0j, job.start[None], solve.noise)
 
-    def _resolvent(self, kills: Any) -> Resolvent:
-        return Resolvent(self.job.jumps, kills, self._tol * 1e-5, self.job.diagonal)
+    def _resolvent(self, kills: Any, exact: bool = False) -> Resolvent:
+        return Resolvent(
+            self.job.jumps, kills, EPS if exact else self._tol * 1e-5, self.job.diagonal
+        )
 
     def _space(self, shift: float, k: int, centred: bool) -> tuple[ShiftInvert, float]:
         """The Krylov space of the moments up to k, and the slowdown that they are centred on."""
         if (shift, k, centred) not in self._spaces:
             job = self.job
-            solve = self._resolvent(shift * job.speeds)
+            solve = self._resolvent(shift * job.speeds, exact=centred)
             slowdown = shift * job.start @ solve(job.clock @ job.one) if centred else 0.0
             rewards = job.clock - sparse.diags_array(slowdown * job.speeds)
             self._spaces[shift, k, centred] = _moment_space(job, solve, shift, rewards, k), slowdown
@@ -161,7 +163,7 @@ class SojournGivenSize(Sojourn):
             return self._by_size(2, GivenSize.variance, vanishing)
         second, variance = self.moment(2), super()._variance()
         require(
-            1e-12 * second / np.maximum(variance, 1e-300),
+            1e-12 * second / np.maximum(variance, 1e-12 * second + 1e-300),
             self._tol,
             "the variance",
             "use method='auto'",

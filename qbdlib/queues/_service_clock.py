@@ -7,19 +7,23 @@ moment, as a function of τ, then has the Laplace transform k! [(z - Q)⁻¹ χ]
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import factorial
 
 from .._base import Complexes, Floats
 from ..laws import Deterministic, Law
 from ..numerics._birth_death import resolve
 from ..numerics._inversion import talbot_contour
+from ._given_size import GivenSize, SojournGivenSize
 from ._question import Question, require
 from ._shares import Occupancy, Servers
 from ._sojourn import ContinuousSojourn, Sojourn
+from ._tagged_job import TaggedJob
+from ._truncation import Caps
 
 _SUBJECT = "the sojourn time in a StateDependentQueue"
 
@@ -40,6 +44,13 @@ class _Chain:
         self.births = np.append(arrival * self.slowdowns[:-1], 0.0)
         self.deaths = rate * np.arange(len(law))
         self.start = law if present is None else (np.arange(len(law)) == present) * 1.0
+
+    def job(self) -> TaggedJob:
+        """The same chain in real time."""
+        speeds = 1 / self.slowdowns
+        rates = [(self.births * speeds)[:-1], (self.deaths * speeds)[1:]]
+        jumps = sparse.diags_array(rates, offsets=[1, -1], format="csr")
+        return TaggedJob.on_states(jumps, speeds, self.start, np.arange(len(speeds)))
 
     def repeat(self, k: int, z: complex, rewards: Floats, size: float) -> complex:
         """[(z - size Q)⁻¹ rewards]ᵏ 1, averaged over the start."""
@@ -83,47 +94,54 @@ class ExponentialSizes(ContinuousSojourn):
         )
 
 
-class ExponentialSizesGivenSize(Sojourn):
-    """A job of known size. Q has a real spectrum, so a Talbot contour inverts the transform."""
+class ExponentialSizesGivenSize(SojournGivenSize):
+    """A job of known size.
+
+    In steady state Q is reversible, so a Talbot contour inverts the transform of a moment at any
+    size. From one state far out that contour is unstable, and the Krylov method takes over.
+    """
 
     def __init__(
         self, question: Question, arrival: float, service: Law, occupancy: Occupancy
     ) -> None:
-        super().__init__(question, f"{_SUBJECT}, given the size")
-        self._model = (arrival, 1 / service.mean(), occupancy)
-        self._sizes = np.asarray(question.size)
-
-    def _moment(self, k: int) -> Any:
-        chain = _Chain(*self._model, k, self._question.present)
-        if k == 1 and self._question.present is None:
-            return self._sizes * (chain.start @ chain.slowdowns)
-        return self._each_size(k, chain, lambda size: chain.slowdowns)
-
-    def _variance(self) -> Any:
-        chain = _Chain(*self._model, 2, self._question.present)
-        offsets = centred(chain.start, chain.slowdowns)
-        if self._question.present is None:
-            return self._each_size(2, chain, lambda size: offsets)
-        return self._each_size(
-            2, chain, lambda size: offsets - _invert(1, chain, offsets, size, 16)
+        self._chain = partial(
+            _Chain, arrival, 1 / service.mean(), occupancy, present=question.present
         )
 
-    def _each_size(self, k: int, chain: _Chain, rewards: Any) -> Any:
+        def solver(power: int) -> GivenSize:
+            return GivenSize(self._chain(power).job(), question.tol)
+
+        super().__init__(question, _SUBJECT, Caps(solver, 0, None, question.tol), solver)
+
+    def _moment(self, k: int) -> Any:
+        if self._question.present is not None:
+            return super()._moment(k)
+        chain = self._chain(k)
+        if k == 1:
+            return self._sizes * (chain.start @ chain.slowdowns)
+        return self._by_contour(k, chain, chain.slowdowns)
+
+    def _variance(self) -> Any:
+        if self._question.present is not None:
+            return super()._variance()
+        chain = self._chain(2)
+        return self._by_contour(2, chain, centred(chain.start, chain.slowdowns))
+
+    def _by_contour(self, k: int, chain: _Chain, rewards: Floats) -> Any:
+        """The k-th moment of the integral of `rewards`, by two contours that must agree."""
+
+        def invert(size: float, points: int) -> float:
+            nodes, weights = talbot_contour(points)
+            return float((weights @ [chain.repeat(k, z, rewards, size) / z for z in nodes]).real)
+
         values = np.zeros(self._sizes.size)
         for i in np.flatnonzero(self._sizes):
             size = self._sizes.flat[i]
-            rough, fine = (_invert(k, chain, rewards(size), size, n + k) for n in (13, 16))
+            rough, fine = invert(size, 13 + k), invert(size, 16 + k)
             error = abs(rough - fine) / abs(fine) if rough != fine else 0.0
             require(error, self._tol, f"moment {k} at size={size:g}")
-            values[i] = fine * size**k
+            values[i] = math.factorial(k) * fine * size**k
         return values.reshape(self._sizes.shape)
-
-
-def _invert(k: int, chain: _Chain, rewards: Floats, size: float, points: int) -> float:
-    """The k-th moment of the average of `rewards` over a path of this length."""
-    nodes, weights = talbot_contour(points)
-    values = [chain.repeat(k, z, rewards, size) / z for z in nodes]
-    return math.factorial(k) * float((weights @ values).real)
 
 
 class OtherSizes(Sojourn):

@@ -19,7 +19,7 @@ from ._tagged_job import TaggedJob
 
 @dataclass(frozen=True)
 class Line:
-    """A straight line in the job's size. Call it with sizes to get its values."""
+    """A line with a ``slope`` and an ``offset``. Call it with job sizes to get its values."""
 
     slope: float
     offset: float

@@ -4,8 +4,9 @@ nbval ignores images, so every figure is shown with the text of its table. Numbe
 with fewer digits than were computed, so that they are the same on every processor.
 """
 
+from ._diagrams import heat_map, level_dependent_model, two_clocks
 from ._figures import plot
 from ._tables import table
 from ._text import say, verdicts
 
-__all__ = ["plot", "say", "table", "verdicts"]
+__all__ = ["heat_map", "level_dependent_model", "plot", "say", "table", "two_clocks", "verdicts"]

@@ -3,7 +3,8 @@
 import base64
 import io
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
@@ -19,12 +20,11 @@ from ._text import show_caption
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv*"
 _DASHES = ("-", (0, (4, 2)), ":", "-.")
-STYLE = {
+_STYLE = {
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
     "figure.constrained_layout.use": True,
-    "figure.figsize": (6.2, 4.5),
     "font.size": 12,
     "grid.color": "#e4e4e4",
     "legend.columnspacing": 1.2,
@@ -50,6 +50,7 @@ def plot(
     alt: str,
     log: str = "",
     floor: float | None = None,
+    ceiling: float | None = None,
     level: float | None = None,
     formats: Mapping[str, str] | None = None,
 ) -> None:
@@ -70,12 +71,12 @@ def plot(
         alt: What it shows, for a reader who cannot see it.
         log: The axes with a logarithmic scale: "x", "y" or "xy".
         floor: The lowest value to show, for a tail that falls below its own tolerance.
+        ceiling: The highest value to show.
         level: A height to mark with a line.
         formats: Format specifications by column, as in `table`.
     """
     keys = [by] if isinstance(by, str) else list(by)
-    with matplotlib.style.context(["default", STYLE]):
-        figure = Figure()
+    with canvas(height=4.5) as figure:
         axes = figure.subplots()
         if level is not None:
             axes.axhline(level, color="#666666", linewidth=1)
@@ -94,11 +95,20 @@ def plot(
         axes.set(xlabel=xlabel, ylabel=ylabel)
         if len(frame):
             _scale(axes, log, floor)
+            if ceiling is not None and axes.dataLim.y1 > ceiling:
+                axes.set_ylim(axes.dataLim.y0 - 0.03 * ceiling, ceiling)
             labels = axes.get_legend_handles_labels()[1]
             wide = max(map(len, labels)) < 16 and len(labels) != 4
             figure.legend(loc="outside upper center", ncols=3 if wide else 2)
         show_figure(figure, title, caption, alt)
     show_numbers(name, frame, formats)
+
+
+@contextmanager
+def canvas(height: float) -> Iterator[Figure]:
+    """A figure of the page's width, in the book's style whatever the reader's own settings."""
+    with matplotlib.style.context(["default", _STYLE]):
+        yield Figure(figsize=(6.2, height))
 
 
 def _style(indices: list[int]) -> dict[str, Any]:

@@ -22,9 +22,10 @@ def _formatted(frame: pd.DataFrame, formats: Mapping[str, str] | None) -> pd.Dat
     def text(value: Any, column: str) -> str:
         if not isinstance(value, float):
             return str(value)
-        return (
-            "" if math.isnan(value) else format(steady(value), chosen.get(column, _DEFAULT_FORMAT))
-        )
+        if math.isnan(value):
+            return ""
+        # "z" drops the sign of a number that rounds to zero, which rounding errors would decide.
+        return format(steady(value), "z" + chosen.get(column, _DEFAULT_FORMAT))
 
     columns = {name: [text(value, name) for value in frame[name]] for name in frame}
     return pd.DataFrame(columns, dtype=object)
@@ -67,7 +68,7 @@ def table(
         title: Its label, such as "Table 1".
         caption: What to see in it, as plain text.
         view: The same numbers laid out for reading, to be shown in place of `frame`.
-        formats: Format specifications by column. Others get seven significant digits.
+        formats: Specifications such as ".4f", by column. Others get seven significant digits.
     """
     show_caption(title, caption)
     cells = _formatted(frame if view is None else view, formats)

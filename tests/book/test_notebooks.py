@@ -18,7 +18,7 @@ from support import ROOT, close, within
 
 import qbdlib as q
 
-CHAPTERS = ["varying_rate", "semi_markov", "state_dependent", "phase_type"]
+CHAPTERS = ["varying_rate", "level_dependent", "semi_markov", "state_dependent", "phase_type"]
 chapters = pytest.mark.parametrize("chapter", CHAPTERS)
 
 
@@ -83,7 +83,7 @@ def test_no_cell_escapes_nbval_and_every_figure_has_its_numbers(chapter):
     ]
     assert figures
     for cell in figures:
-        if "report.plot" in cell.source:
+        if "report.level_dependent_model" not in cell.source:  # a diagram has no numbers
             assert re.search(r"\d\.\d{3}", cell.outputs[-1].data["text/plain"])
 
 
@@ -129,6 +129,32 @@ def test_varying_rate_follows_its_parameters(tmp_path):
     assert after["figure_1"]["mean"].to_numpy() == close([(0.5 + 0.4 * 0.2 / 2) / 0.5, 1], 1e-6)
     assert after["population_tail"].query("jobs == 1")["tail"].iloc[-1] == close(0.09)
     assert "1 corrected" in verdicts
+
+
+def test_level_dependent_follows_its_parameters(tmp_path):
+    parameters = {
+        "capacity": 6,
+        "call_load": 0.3,
+        "transfer_load": 0.5,
+        "call_service_rate": 3,
+        "minimum_rate": 0.5,
+        "peak_rate": 0.5,
+        "reserved_fraction": 0.5,
+        "phase_counts": [4],
+        "call_service_rates": 2,
+        "peak_rates": [0.5, 1, 2],
+        "example_rate": 0.3,
+        "example_levels": 3,
+        "seed": 5,
+    }
+    after, verdicts = run("level_dependent", tmp_path, parameters)
+    # A transfer always gets exactly its peak rate, and the mixed link is an Erlang loss system.
+    curves = after["mean_by_size_integrated"]
+    assert curves["mean"].to_numpy() == within(2 * curves["size"], 1e-6)
+    weights = np.cumprod([1, *(6 / np.arange(1, 7))])
+    assert after["service_levels"]["blocked"][1] == within(weights[-1] / weights.sum(), 1e-6)
+    assert after["figure_2"]["jobs"].max() <= 3
+    assert "[not applicable] Section 7. For N ≥ 30" in verdicts
 
 
 def test_semi_markov_follows_its_parameters(tmp_path):

@@ -6,7 +6,14 @@ import pytest
 from support import close, within
 
 import qbdlib as q
-from qbdlib.papers import Verdict, phase_type, semi_markov, state_dependent, varying_rate
+from qbdlib.papers import (
+    Verdict,
+    level_dependent,
+    phase_type,
+    semi_markov,
+    state_dependent,
+    varying_rate,
+)
 from qbdlib.papers._claims import agreement, judge
 
 
@@ -24,6 +31,7 @@ def given(study, verdict):
     ("paper", "reproduced", "corrected"),
     [
         (varying_rate, 5, ["Before Theorem 6.2"]),
+        (level_dependent, 13, ["(4.1)", "Remark 6.1", "Section 7", "Section 7"]),
         (semi_markov, 9, ["(29)", "(32)"]),
         (state_dependent, 8, []),
         (phase_type, 10, ["Conjecture 2", "Section 4.2"]),
@@ -134,6 +142,9 @@ def test_serial_figures_against_uniformization(figure, leak):
         (varying_rate, "priority_arrival_rates", []),
         (varying_rate, "units", 2.5),
         (semi_markov, "switch_probabilities", [0.2, 1.3]),
+        (level_dependent, "phase_counts", [1]),
+        (level_dependent, "peak_rate", 0.1),
+        (level_dependent, "reserved_fraction", 1),
         (semi_markov, "quiet_factor", 1.5),
         (state_dependent, "server_counts", [0]),
         (phase_type, "scvs", [3.0]),

@@ -14,6 +14,20 @@ FLIP = [[-1, 1], [1, -1]]
 MM1 = q.PhaseTypeQueue(0.5, ONE)
 
 
+def levels(**changes):
+    model = {"arrival_rates": [[1, 1]] * 3, "capacities": [[2, 1]] * 3, "environment": FLIP}
+    return q.LevelDependentQueue(**{**model, **changes})
+
+
+def link(**changes):
+    model = {"reserved": 2, "minimum_rate": 1}
+    return q.LevelDependentQueue.mixed_link(1, 10, 1, 1, **{**model, **changes})
+
+
+def two_classes(rates=(0.3, 0.2), weights=(1, 2)):
+    return q.DiscriminatoryQueue(rates, [ONE] * len(rates), weights)
+
+
 def cases(*pairs):
     return pytest.mark.parametrize(("text", "call"), pairs, ids=[text for text, _ in pairs])
 
@@ -72,6 +86,36 @@ def cases(*pairs):
     ("service must be a phase-type", lambda: q.PhaseTypeQueue(0.5, q.Deterministic(1))),
     ("services has 1 entries", lambda: q.PhaseTypeQueue.multiclass([0.1, 0.1], [ONE])),
     ("arrival_rates must hold", lambda: q.PhaseTypeQueue.multiclass([0], [ONE])),
+    ("arrival_rates[1][0]=-1", lambda: levels(arrival_rates=[[1, 1], [-1, 1], [1, 1]])),
+    ("arrival_rates=1 must be a list", lambda: levels(arrival_rates=1)),
+    ("arrival_rates needs a row", lambda: q.LevelDependentQueue([1], [1], None)),
+    ("capacities has 2 entries", lambda: levels(capacities=[[1, 1]] * 2)),
+    ("capacities[2] has 1 entries", lambda: levels(capacities=[[1, 1], [1, 1], [1]])),
+    ("capacities[0][1]=nan", lambda: levels(capacities=[[1, NAN]] * 3)),
+    ("environment has 2 entries", lambda: levels(environment=[FLIP] * 2)),
+    ("sum of environment[0]=1", lambda: levels(environment=[[0, 1], [1, -1]])),
+    ("environment[1][0][1]=-1", lambda: levels(environment=[FLIP, [[1, -1], [1, -1]], FLIP])),
+    ("no single steady state", lambda: levels(environment=[[0, 0], [0, 0]])),
+    ("sticks at level 2", lambda: levels(capacities=[[0, 0]] * 3)),
+    ("sticks at level 0", lambda: levels(arrival_rates=[[0, 0]] * 3)),
+    ("sum of on_arrival[0]=0.5", lambda: levels(on_arrival=[[0.5, 0], [0, 1]])),
+    ("on_arrival has shape (1, 1)", lambda: levels(on_arrival=[[1]])),
+    ("sum of on_departure[1]=0", lambda: levels(on_departure=[[1, 0], [0, 0]])),
+    ("on_departure has 1 entries", lambda: levels(on_departure=[[[1, 0], [0, 1]]])),
+    ("on_arrival must say", lambda: q.LevelDependentQueue([[1, 1], 1], [[1, 1], 1], [FLIP, [[0]]])),
+    ("unbounded='no'", lambda: levels(unbounded="no")),
+    ("present=2 must be a whole number, from 0 to 1", lambda: levels().sojourn(present=2)),
+    ("phase=2", lambda: levels().asymptote(phase=2)),
+    ("levels=4", lambda: levels().joint(4)),
+    ("needs a size", lambda: levels().sojourn(method="relative_cost")),
+    ("no job arrives", lambda: levels(on_arrival=[[1, 0], [1, 0]]).sojourn(phase=1).mean()),
+    ("reserved=11", lambda: link(reserved=11)),
+    ("admits no transfer", lambda: link(minimum_rate=3)),
+    ("peak_rate=0.5", lambda: link(peak_rate=0.5)),
+    ("weights[1]=0", lambda: two_classes(weights=[1, 0])),
+    ("weights has 1 entries", lambda: two_classes(weights=[1])),
+    ("job_class must be given with size", lambda: two_classes().sojourn(1.0)),
+    ("job_class must be given with phase", lambda: two_classes().sojourn(phase=0)),
     ("size[1]=-1", lambda: MM1.sojourn([1, -1])),
     ("size=0", lambda: MM1.sojourn(0).scv()),
     ("present=1.5", lambda: MM1.sojourn(present=1.5)),
@@ -100,6 +144,8 @@ def test_model_errors(text, call):
     ("arrival_rate .*=1 .* 1", lambda: q.StateDependentQueue(1, ONE, lambda n: 1 / n)),
     (r"arrival_rate .*=0\.1 .* 0", lambda: q.StateDependentQueue(0.1, ONE, lambda n: 0.9**n)),
     (r"arrival_rate=2\.5 .* 2", lambda: q.PhaseTypeQueue(2.5, q.Erlang(3, 0.5))),
+    (r"arrival_rates.*=2 .* 1\.5", lambda: levels(arrival_rates=[[2, 2]] * 3, unbounded=True)),
+    (r"arrival_rates=1\.1 .* 1", lambda: two_classes(rates=[0.5, 0.6])),
     ("arrival_rates=1 .* 1", lambda: q.PhaseTypeQueue.multiclass([0.5, 0.5], [ONE, ONE])),
 )
 def test_an_unstable_queue_gives_its_load_and_its_capacity(text, call):
@@ -112,6 +158,20 @@ def test_an_unstable_queue_gives_its_load_and_its_capacity(text, call):
     ("states is 1,000,000,001", lambda: q.VaryingRateQueue.priority_link(1, 10**9, 1, 1)),
     ("entries", lambda: q.VaryingRateQueue(1, [2], [], []).joint(10**10)),
     ("phases is 300", lambda: q.PhaseTypeQueue(0.5, q.Erlang(300, 1)).sojourn().sf(1)),
+    (
+        "number of states is 2,002,000",
+        lambda: (
+            levels(
+                arrival_rates=[[1, 1]] * 1001, capacities=[[1, 1]] * 1001, service=q.Erlang(2, 1)
+            )
+            .sojourn()
+            .mean()
+        ),
+    ),
+    ("number of states", lambda: two_classes([0.1] * 8, range(1, 9)).sojourn().sf(1)),
+    ("levels", lambda: q.LevelDependentQueue([0.999999], [1], None, unbounded=True).tangent()),
+    ("mixed moments", lambda: two_classes([0.01] * 50, [1] * 50).sojourn().moment(4)),
+    ("transfers that fit", lambda: link(minimum_rate=1e-9)),
     ("k is 99", lambda: MM1.sojourn().moment(99)),
 )
 def test_limits(text, call):

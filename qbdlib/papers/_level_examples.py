@@ -1,0 +1,200 @@
+"""Small level-dependent queues, and the statements of Núñez Queija (1999) that they test."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._base import Floats
+from ..laws import Erlang, Exponential
+from ..queues import DiscriminatoryQueue, LevelDependentQueue
+from ._claims import Claim, agreement, judge, number
+
+_JUMPS = 12
+
+
+def queues(rate: float, top: int) -> dict[str, LevelDependentQueue]:
+    """Two queues without an environment, and two with one."""
+    jobs, rows = np.arange(top + 1), top + 1
+    breakdowns = [[-0.2, 0.2, 0], [0.1, -0.3, 0.2], [0, 0.5, -0.5]]
+    return {
+        "capacity by level": LevelDependentQueue([rate] * rows, np.sqrt(jobs), None),
+        "arrivals by level": LevelDependentQueue(4 * rate / (jobs + 1), [1] * rows, None),
+        "environment": LevelDependentQueue(
+            [[rate] * 2] * rows, [[1.5, 0.5]] * rows, [[-0.3, 0.3], [0.3, -0.3]]
+        ),
+        "outages": LevelDependentQueue([[rate] * 3] * rows, [[2, 1, 0]] * rows, breakdowns),
+    }
+
+
+def slowdowns(examples: dict[str, LevelDependentQueue], sizes: Floats) -> dict[str, Floats]:
+    """The mean sojourn per unit of size in each, and for a job added at a random time."""
+    means = {name: queue.sojourn(sizes).mean() for name, queue in examples.items()}
+    queue = examples["arrivals by level"]
+    found = np.concatenate(queue.joint()[:-1])
+    given = [queue.sojourn(sizes, present=n).mean() for n in range(len(found))]
+    means["added at a random time"] = np.average(given, axis=0, weights=found)
+    return {name: mean / sizes for name, mean in means.items()}
+
+
+def path(queue: LevelDependentQueue, seed: int) -> pd.DataFrame:
+    """The first jumps of the process with one permanent job, on both clocks."""
+    rng = np.random.default_rng(seed)
+    time = service = 0.0
+    jobs, phase, rows = 2, 0, []
+    for _ in range(_JUMPS + 1):
+        capacity = queue.capacities[jobs][phase]
+        rows.append((time, service, jobs, capacity))
+        arrivals = queue.arrival_rates[jobs][phase] * (jobs + 1 < len(queue.arrival_rates))
+        departures = (jobs - 1) / jobs * capacity / queue.service.mean()
+        rates = np.cumsum([*np.maximum(queue.environment[jobs][phase], 0), departures, arrivals])
+        stay = -math.log1p(-rng.random()) / rates[-1]
+        time, service = time + stay, service + stay * capacity / jobs
+        event = int(np.searchsorted(rates, rng.random() * rates[-1], side="right"))
+        if event < len(rates) - 2:
+            phase = event
+        else:
+            jobs += 1 if event == len(rates) - 1 else -1
+    return pd.DataFrame(rows, columns=["time", "service", "jobs", "capacity"])
+
+
+def claims(examples: dict[str, LevelDependentQueue], rate: float) -> list[Claim]:
+    """The statements that these queues, or others as small, can test."""
+    top = len(examples["outages"].arrival_rates) - 1
+    return [
+        *_remark_3_5(rate, top),
+        _reward_rate(rate, top),
+        *_outages(examples["outages"]),
+        *_proportionality(examples),
+        *_generalisations(rate, top),
+    ]
+
+
+def _remark_3_5(rho: float, top: int) -> list[Claim]:
+    finite = LevelDependentQueue([rho] * (top + 1), [1] * (top + 1), None)
+    j = np.arange(1, top + 1)
+    load = rho * (j * rho ** (j - 1))[:-1].sum() / (j * rho ** (j - 1)).sum()
+    # Past the first few levels the sum in the formula cancels to nothing in floating point.
+    k = np.arange(1, min(top, 4))
+    steps = np.cumsum((1 / (1 - load) - k) * rho**k) / (k * rho ** (k + 1))
+    offsets = [finite.asymptote(present=n).offset for n in range(len(k) + 1)]
+    unbounded = LevelDependentQueue([rho], [1], None, unbounded=True)
+    sizes, starts = np.array([0.1, 1, 10]), np.array([1, 2, 8])[:, None]
+    formula = (sizes - (starts - 1 / (1 - rho)) * np.expm1(-sizes * (1 - rho))) / (1 - rho)
+    return [
+        agreement(
+            "Remark 3.5",
+            "ρ* and the steps of γ have closed forms in the M/M/1/L queue.",
+            [finite.asymptote().load, *np.diff(offsets)],
+            [load, *steps],
+            f"With L = {top}, computed values and formulas",
+            within=1e-6,
+        ),
+        agreement(
+            "Remark 3.5",
+            "So has the mean sojourn from each state of the M/M/1 queue.",
+            [unbounded.sojourn(sizes, present=start - 1).mean() for start in starts.flat],
+            formula,
+            "For three starts and three sizes, computed values and the formula",
+        ),
+    ]
+
+
+def _reward_rate(rate: float, top: int) -> Claim:
+    mu = 2.0
+    queue = LevelDependentQueue([rate] * (top + 1), [1] * (top + 1), None, Exponential(mu))
+    slope = np.diff(queue.sojourn([1e4, 2e4]).mean())[0] / 1e4
+    # On the service clock the number of other jobs is geometric, cut off at L - 1.
+    jobs = np.arange(1, top + 1)
+    slowdown = np.average(jobs, weights=(rate / mu) ** jobs)
+    return judge(
+        "(4.1)",
+        "A large job's sojourn per unit of size tends to E[χ / (μ r)].",
+        math.isclose(slope, slowdown / mu, rel_tol=1e-6),
+        f"In an M/M/1/L queue with μ = {mu:g} it tends to {number(slope)}. The formula gives "
+        f"{number(slowdown / mu)}, and {number(slowdown)} without the μ, as in Remark 4.2.",
+    )
+
+
+def _outages(queue: LevelDependentQueue) -> list[Claim]:
+    sizes = [0.1, 1, 10]
+    tiny, vanishing = queue.sojourn([1e-9, 0]).mean()
+    return [
+        judge(
+            "Section 5, Remark 7.3",
+            "With outages, a job of vanishing size has a positive mean sojourn.",
+            [vanishing > 0, math.isclose(tiny, vanishing, rel_tol=1e-6)],
+            f"Lemma 5.1 gives {number(vanishing)}, and the size 1e-9 gives {number(tiny)}.",
+        ),
+        agreement(
+            "(7.2), (7.3)",
+            "The stable series and the form with γ give the same mean.",
+            [queue.sojourn(sizes, method=m).mean() for m in ("uniformization", "relative_cost")],
+            queue.sojourn(sizes, method="krylov").mean(),
+            "With outages and sizes up to 10, both of them and our own method",
+        ),
+    ]
+
+
+def _proportionality(examples: dict[str, LevelDependentQueue]) -> list[Claim]:
+    curves = slowdowns(examples, np.array([0.1, 100]))
+
+    def claim(where: str, statement: str, name: str, proportional: bool, note: str = "") -> Claim:
+        small, large = curves[name]
+        holds = math.isclose(small, large, rel_tol=1e-7) == proportional
+        evidence = (
+            f"Per unit of size, the mean is {number(small, 7)} at τ = 0.1 and {number(large, 7)} "
+            "at τ = 100."
+        )
+        return judge(where, statement, holds, evidence if holds else f"{evidence} {note}".strip())
+
+    return [
+        claim(
+            "Section 6",
+            "With Poisson arrivals and no environment, the mean is proportional to the size.",
+            "capacity by level",
+            True,
+        ),
+        claim(
+            "Remark 6.1",
+            "Arrivals that depend on the level break that for an arriving job.",
+            "arrivals by level",
+            False,
+            "Such a job still starts in the steady state of the service clock.",
+        ),
+        claim(
+            "Remark 6.1",
+            "They break it for a job that is added at a random time.",
+            "added at a random time",
+            False,
+        ),
+        claim("Section 9", "An environment breaks it too.", "environment", False),
+    ]
+
+
+def _generalisations(rate: float, top: int) -> list[Claim]:
+    plain = queues(rate, top)["environment"]
+    erlang = LevelDependentQueue(
+        plain.arrival_rates, plain.capacities, plain.environment, Erlang(2, 1.0)
+    )
+    weighted = DiscriminatoryQueue([0.3, 0.2], [Exponential(1.0), Exponential(0.5)], [3, 1])
+    means = {
+        m: [weighted.sojourn(job_class=c, method=m).mean() for c in (0, 1)]
+        for m in ("krylov", "auto")
+    }
+    return [
+        agreement(
+            "Section 8.1",
+            "With phase-type sizes the mean still has an asymptote.",
+            erlang.sojourn(1e5).mean(),
+            erlang.asymptote()(1e5),
+            "With Erlang sizes in the example with an environment, the two at τ = 1e5",
+        ),
+        agreement(
+            "Sections 8.2 and 8.3",
+            "Discriminatory sharing with no limit on the jobs fits the same framework.",
+            means["krylov"],
+            means["auto"],
+            "For two classes, the absorption times' means and those of the branching process",
+        ),
+    ]

@@ -1,0 +1,277 @@
+"""Núñez Queija (1999), Sojourn times in non-homogeneous QBD processes with processor sharing."""
+
+import math
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._errors import ModelError
+from ..queues import LevelDependentQueue
+from . import _level_examples as examples
+from . import _parameters as parameters
+from ._claims import Claim, agreement, judge, not_checkable, number, tally
+
+__all__ = ["Study"]
+
+_ADMISSIONS = ("integrated", "mixed")
+# Section 7 measures errors up to five mean sizes. Whether a line lies above is tested further out.
+_SIZES = np.array([0.02, 0.05, *parameters.steps(0.1, 5, 50)])
+_LARGE_SIZES = np.array([7, 10, 15, 20, 30, 60.0])
+
+
+class Study:
+    """A link for calls and transfers, and some small examples. All of the values are ours.
+
+    A call needs one unit of capacity, and a transfer has an exponential size with mean 1.
+
+    Args:
+        capacity: The capacity of the link.
+        call_load: The load that the calls offer, as a fraction of the capacity.
+        transfer_load: The same for the transfers.
+        call_service_rate: The rate at which a call ends, which sets the environment's speed.
+        minimum_rate: The rate that an admitted transfer is guaranteed.
+        peak_rate: The most that one transfer can use.
+        reserved_fraction: The part of the capacity that mixed admission keeps for transfers.
+        phase_counts: The numbers N of phases in the maps. The capacity is scaled to give them.
+        call_service_rates: The speeds of the environment in the maps.
+        peak_rates: The peak rates in the maps.
+        example_rate: The arrival rate in the small examples, below 1.
+        example_levels: The most jobs that those admit, L.
+        seed: The seed of the path in Figure 2.
+    """
+
+    def __init__(
+        self,
+        capacity: float = 20,
+        call_load: float = 0.45,
+        transfer_load: float = 0.35,
+        call_service_rate: float = 1.0,
+        minimum_rate: float = 0.5,
+        peak_rate: float = 4.0,
+        reserved_fraction: float = 0.25,
+        phase_counts: ArrayLike = (5, 10, 20, 30, 45, 60),
+        call_service_rates: ArrayLike = (0.01, 0.1, 1.0, 10.0, 100.0),
+        peak_rates: ArrayLike = (1.0, 4.0),
+        example_rate: float = 0.5,
+        example_levels: int = 20,
+        seed: int = 0,
+    ) -> None:
+        self.capacity = check.positive("capacity", capacity)
+        self.call_load = check.positive("call_load", call_load)
+        self.transfer_load = check.positive("transfer_load", transfer_load)
+        self.call_service_rate = check.positive("call_service_rate", call_service_rate)
+        self.minimum_rate = check.positive("minimum_rate", minimum_rate)
+        self.peak_rate = check.positive("peak_rate", peak_rate)
+        self.reserved_fraction = check.positive("reserved_fraction", reserved_fraction)
+        if self.reserved_fraction >= 1:
+            raise ModelError(f"reserved_fraction={reserved_fraction:g} must be below 1")
+        self.phase_counts = parameters.counts("phase_counts", phase_counts)
+        self.call_service_rates = parameters.values("call_service_rates", call_service_rates)
+        self.peak_rates = parameters.values("peak_rates", peak_rates)
+        slow = self.peak_rates < self.minimum_rate
+        check.refuse("peak_rates", self.peak_rates, slow, "must be at least minimum_rate")
+        self.example_rate = parameters.stable(
+            "example_rate", check.positive("example_rate", example_rate)
+        )
+        self.example_levels = check.whole("example_levels", example_levels, 3)
+        self.seed = check.whole("seed", seed)
+        smallest = min(
+            self._capacity_for(name, self.phase_counts[0]) * part
+            for name, part in zip(_ADMISSIONS, (1, self.reserved_fraction), strict=True)
+        )
+        if smallest < self.minimum_rate:
+            raise ModelError(
+                f"phase_counts[0]={self.phase_counts[0]} makes a link too small for a transfer; "
+                "raise it or reserved_fraction, or lower minimum_rate"
+            )
+        self._links = {
+            name: self._link(name, self.capacity, self.call_service_rate, self.peak_rate)
+            for name in _ADMISSIONS
+        }
+        self._examples = examples.queues(self.example_rate, self.example_levels)
+
+    def link(self, admission: str) -> LevelDependentQueue:
+        """The link under "integrated" or "mixed" admission."""
+        return self._links[check.choice("admission", admission, _ADMISSIONS)]
+
+    @cached_property
+    def figure_2(self) -> pd.DataFrame:
+        """A path, with a row for each jump: ``time``, ``service``, ``jobs``, ``capacity``."""
+        return examples.path(self._examples["environment"], self.seed)
+
+    @cached_property
+    def mean_by_size(self) -> pd.DataFrame:
+        """The mean sojourn and its two lines: ``admission``, ``curve``, ``size``, ``mean``."""
+        sizes = np.array(parameters.steps(0, 5, 51))
+        rows = [
+            (admission, curve, *pair)
+            for admission, queue in self._links.items()
+            for curve, means in (
+                ("exact", queue.sojourn(sizes).mean()),
+                ("tangent", queue.tangent()(sizes)),
+                ("asymptote", queue.asymptote()(sizes)),
+            )
+            for pair in zip(sizes, means, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["admission", "curve", "size", "mean"])
+
+    @cached_property
+    def line_errors(self) -> pd.DataFrame:
+        """Each line's excess in percent: ``admission``, ``line``, ``size``, ``error``."""
+        sizes = parameters.ratios(0.01, 100, 41)
+        rows = [
+            (admission, line, *pair)
+            for admission, queue in self._links.items()
+            for line, errors in zip(("tangent", "asymptote"), _errors(queue, sizes), strict=True)
+            for pair in zip(sizes, errors, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["admission", "line", "size", "error"])
+
+    @cached_property
+    def error_map(self) -> pd.DataFrame:
+        """Errors in percent, by ``admission``, ``peak_rate``, ``phases`` and ``call_service_rate``.
+
+        ``tangent_error`` and ``approximation_error`` are the largest in size, for sizes up to 5.
+        ``tangent_lowest`` and ``asymptote_lowest`` are negative if that line dips below the mean at
+        a size up to 60.
+        """
+        rows, near = [], slice(len(_SIZES))
+        for key in product(
+            _ADMISSIONS, self.peak_rates, self.phase_counts, self.call_service_rates
+        ):
+            admission, peak, phases, speed = key
+            queue = self._link(admission, self._capacity_for(admission, phases), speed, peak)
+            errors = _errors(queue, np.append(_SIZES, _LARGE_SIZES))
+            largest = np.abs([errors[0, near], errors[:, near].min(axis=0)]).max(axis=1)
+            rows.append((*key, *largest, *errors.min(axis=1)))
+        keys = ["admission", "peak_rate", "phases", "call_service_rate"]
+        measures = ["tangent_error", "approximation_error", "tangent_lowest", "asymptote_lowest"]
+        return pd.DataFrame(rows, columns=keys + measures)
+
+    @cached_property
+    def proportionality(self) -> pd.DataFrame:
+        """The mean sojourn per unit of size: ``example``, ``size``, ``slowdown``."""
+        sizes = parameters.ratios(0.1, 1000, 33)
+        rows = [
+            (name, *pair)
+            for name, curve in examples.slowdowns(self._examples, sizes).items()
+            for pair in zip(sizes, curve, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["example", "size", "slowdown"])
+
+    @cached_property
+    def service_levels(self) -> pd.DataFrame:
+        """What a transfer can expect: ``admission``, ``blocked``, ``mean``, ``p50``, ``p99``."""
+        rows = [
+            (name, queue.blocking_probability(), (w := queue.sojourn()).mean(), *w.ppf([0.5, 0.99]))
+            for name, queue in self._links.items()
+        ]
+        return pd.DataFrame(rows, columns=["admission", "blocked", "mean", "p50", "p99"])
+
+    def claims(self) -> list[Claim]:
+        """The paper's statements, judged at these parameters."""
+        share = 100 * -math.expm1(-5)
+        return [
+            self._absorption_claim(),
+            self._asymptote_claim(),
+            *examples.claims(self._examples, self.example_rate),
+            self._above_claim("tangent"),
+            self._above_claim("asymptote"),
+            self._tangent_claim(),
+            judge(
+                "Section 7",
+                "Sizes up to 5/μ cover 99.9% of exponential jobs.",
+                round(share, 1) == 99.9,
+                f"They cover 1 − exp(−5), which is {share:.1f}%.",
+            ),
+            not_checkable(
+                "Section 7, Figure 4",
+                "The numerical experiments on the link.",
+                "Their parameters are in a companion paper that we do not have.",
+            ),
+        ]
+
+    def _capacity_for(self, admission: str, phases: int) -> float:
+        return (phases - 1) / (1 - self.reserved_fraction * (admission == "mixed"))
+
+    def _link(
+        self, admission: str, capacity: float, speed: float, peak: float
+    ) -> LevelDependentQueue:
+        rates = (self.transfer_load * capacity, capacity, self.call_load * capacity * speed, speed)
+        if admission == "integrated":
+            return LevelDependentQueue.integrated_link(
+                *rates, minimum_rate=self.minimum_rate, peak_rate=peak
+            )
+        reserved = self.reserved_fraction * capacity
+        return LevelDependentQueue.mixed_link(
+            *rates, reserved=reserved, minimum_rate=self.minimum_rate, peak_rate=peak
+        )
+
+    def _absorption_claim(self) -> Claim:
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        edges = np.append(0, 2.0 ** np.arange(-14, 7))
+        radii = np.diff(edges)[:, None] / 2
+        sizes = (edges[:-1, None] + radii * (1 + nodes)).ravel()
+        masses = (radii * weights).ravel() * np.exp(-sizes)
+        queues = self._links.values()
+        return agreement(
+            "Theorems 3.1 and 3.2",
+            "The sojourn is an absorption time, and given the size it has the transform (3.5).",
+            [[queue.sojourn().moment(k) for k in (1, 2)] for queue in queues],
+            [[masses @ queue.sojourn(sizes).moment(k) for k in (1, 2)] for queue in queues],
+            "On both links, two moments of the first and of the second, averaged over the size,",
+            within=1e-7,
+        )
+
+    def _asymptote_claim(self) -> Claim:
+        size = 1000 / min(self.call_service_rate, 1)
+        lines = [queue.asymptote() for queue in self._links.values()]
+        return agreement(
+            "Corollary 3.4",
+            "The mean sojourn approaches the line τ / (c* − ρ*) + γ.",
+            [queue.sojourn(size).mean() for queue in self._links.values()],
+            [size / (line.capacity - line.load) + line.offset for line in lines],
+            f"On both links at τ = {size:g}, the mean and the line",
+        )
+
+    def _above_claim(self, line: str) -> Claim:
+        lowest = self.error_map[f"{line}_lowest"]
+        above = (lowest > -1e-5).to_numpy()
+        evidence = f"It does on {tally(above)} of our links."
+        if not above.all():
+            evidence += (
+                f" It is {number(-lowest.min(), 2)}% too low for {self._place(lowest.idxmin())}. "
+                "The paper reports only on its own experiments, which we cannot repeat."
+            )
+        return judge("Section 7", f"On such links the {line} lies above the mean.", above, evidence)
+
+    def _tangent_claim(self) -> Claim:
+        statement = "For N ≥ 30 and τ ≤ 5/μ, the tangent is typically within 2.5% of the mean."
+        errors = self.error_map.query("phases >= 30")["tangent_error"]
+        if errors.empty:
+            return judge("Section 7", statement, [], "")
+        close = (errors < 2.5).to_numpy()
+        return judge(
+            "Section 7",
+            statement,
+            close.mean() >= 0.75,
+            f"It is on {tally(close)} of our links; we count three in four as typical. The worst "
+            f"is {number(errors.max(), 2)}%, for {self._place(errors.idxmax())}.",
+        )
+
+    def _place(self, index: int) -> str:
+        row = self.error_map.loc[index]
+        return (
+            f"{row['admission']} admission with N = {row['phases']}, the peak rate "
+            f"{row['peak_rate']:g} and calls that end at rate {row['call_service_rate']:g}"
+        )
+
+
+def _errors(queue: LevelDependentQueue, sizes: np.ndarray) -> np.ndarray:
+    """The excess of the tangent and of the asymptote over the mean, in percent, as two rows."""
+    lines = np.array([queue.tangent()(sizes), queue.asymptote()(sizes)])
+    return 100 * (lines / queue.sojourn(sizes).mean() - 1)

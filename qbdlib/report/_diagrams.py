@@ -1,0 +1,137 @@
+"""Figures that are not curves: a map of values, a model's diagram, and a path on two clocks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import ConnectionPatch, FancyBboxPatch, Patch
+
+from .._base import steady
+from ._figures import COLOURS, canvas, show_figure
+from ._tables import show_numbers
+
+
+def heat_map(
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    value: str,
+    by: Sequence[str],
+    label: Callable[..., str],
+    xlabel: str,
+    ylabel: str,
+    title: str,
+    caption: str,
+    alt: str,
+    level: float,
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Display the column `value` over `x` and `y`, with one panel for each group of `by`.
+
+    Values of `level` or more are set in bold. The other arguments are those of `plot`.
+    """
+    groups = list(frame.groupby(list(by), sort=False))
+    columns = min(2, len(groups))
+    rows = -(-len(groups) // columns)
+    lightest, darkest = level / 50, level * 8
+    with canvas(height=0.6 + rows * (0.9 + 0.33 * frame[y].nunique())) as figure:
+        for i, (key, group) in enumerate(groups):
+            axes = figure.add_subplot(rows, columns, i + 1)
+            grid = group.pivot(index=y, columns=x, values=value)
+            shown = np.clip(grid.to_numpy(), lightest, darkest)
+            shades = np.log(shown / lightest) / np.log(darkest / lightest)
+            axes.imshow(shades, cmap="Blues", vmin=0, vmax=1, aspect="auto", origin="lower")
+            for (row, column), number in np.ndenumerate(grid.to_numpy()):
+                axes.text(
+                    column,
+                    row,
+                    f"{steady(number):.1f}",
+                    color="white" if shades[row, column] > 0.63 else "black",
+                    fontsize=11,
+                    fontweight="bold" if number >= level else "normal",
+                    horizontalalignment="center",
+                    verticalalignment="center",
+                )
+            axes.set_xticks(range(grid.shape[1]), [f"{tick:g}" for tick in grid.columns])
+            axes.set_yticks(range(grid.shape[0]), [f"{tick:g}" for tick in grid.index])
+            axes.set_title(label(*key), fontsize=12)
+            axes.grid(False)
+        figure.supxlabel(xlabel, fontsize=12)
+        figure.supylabel(ylabel, fontsize=12)
+        show_figure(figure, title, caption, alt)
+    show_numbers(name, frame, formats)
+
+
+def level_dependent_model(*, title: str, caption: str, alt: str) -> None:
+    """Display the diagram of a level-dependent queue and its environment."""
+
+    def box(axes: Any, corner: tuple[float, float], size: tuple[float, float], colour: str) -> None:
+        style = "round,pad=0,rounding_size=0.15"
+        axes.add_patch(
+            FancyBboxPatch(corner, *size, boxstyle=style, fc=colour + "22", ec=colour, lw=1.8)
+        )
+
+    def arrow(axes: Any, start: tuple[float, float], end: tuple[float, float], colour: str) -> None:
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 1.8})
+
+    queue, environment = COLOURS[:2]
+    with canvas(height=3.7) as figure:
+        axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(0, 6))
+        figure.set_layout_engine("none")
+        axes.axis("off")
+        box(axes, (3, 0.3), (4, 2.5), queue)
+        box(axes, (3, 4.3), (4, 1.4), environment)
+        for row, length in enumerate((2.9, 1.2, 2.1)):
+            axes.barh(0.65 + 0.36 * row, length, 0.22, 3.5, color=queue)
+        arrow(axes, (0.2, 1.3), (3, 1.3), queue)
+        arrow(axes, (7, 1.3), (9.8, 1.3), queue)
+        arrow(axes, (4.7, 4.3), (4.7, 2.8), environment)
+        arrow(axes, (5.3, 2.8), (5.3, 4.3), queue)
+        for x, y, text, side in (
+            (5, 2.15, "$k$ jobs share\nthe capacity $r_i^{(k)}$", "center"),
+            (5, 5.0, "environment, in phase $i$\nmoves at rates $d_{ij}^{(k)}$", "center"),
+            (1.5, 1.75, r"arrivals, $\lambda_i^{(k)}$", "center"),
+            (8.5, 1.75, r"departures, $\mu r_i^{(k)}$", "center"),
+            (1.5, 0.8, "blocked if $k = L$", "center"),
+            (4.45, 3.55, "sets the arrival rate\nand the capacity", "right"),
+            (5.55, 3.55, "an arrival or a departure\nmay move the phase", "left"),
+        ):
+            axes.text(x, y, text, horizontalalignment=side, verticalalignment="center")
+        show_figure(figure, title, caption, alt)
+
+
+def two_clocks(name: str, path: pd.DataFrame, *, title: str, caption: str, alt: str) -> None:
+    """Display a path against real time and against service received, joined at each jump.
+
+    `path` has a row for each jump, with the columns ``time``, ``service``, ``jobs``, ``capacity``.
+    """
+    capacities = sorted(path["capacity"].iloc[:-1].unique(), reverse=True)
+    colours = dict(zip(capacities, COLOURS, strict=False))
+    stays, longest = path.iloc[:-1], path[["time", "service"]].to_numpy().max()
+    with canvas(height=4.8) as figure:
+        upper, lower = figure.subplots(2, 1, sharey=True, gridspec_kw={"hspace": 0.22})
+        for axes, clock in ((upper, "time"), (lower, "service")):
+            fills = stays["capacity"].map(colours)
+            axes.bar(stays[clock], stays["jobs"], np.diff(path[clock]), align="edge", color=fills)
+            axes.set(xlim=(0, 1.02 * longest), ylabel="jobs")
+            axes.yaxis.get_major_locator().set_params(integer=True)
+            axes.grid(False)
+        upper.xaxis.tick_top()
+        upper.xaxis.set_label_position("top")
+        upper.set_xlabel("real time")
+        lower.set_xlabel("service received by each job")
+        top = lower.get_ylim()[1]
+        for time, service in zip(path["time"], path["service"], strict=True):
+            upper.axvline(time, color="#777777", linewidth=0.6)
+            lower.axvline(service, color="#777777", linewidth=0.6)
+            ends = (time, 0), (service, top), upper.transData, lower.transData
+            figure.add_artist(
+                ConnectionPatch(*ends, color="#777777", linewidth=0.6, in_layout=False)
+            )
+        keys = [Patch(color=colour, label=f"capacity {rate:g}") for rate, colour in colours.items()]
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+        show_figure(figure, title, caption, alt)
+    show_numbers(name, path, None)
