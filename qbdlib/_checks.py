@@ -20,7 +20,7 @@ def numbers(name: str, value: Any, ndim: int | None = None, dtype: type = float)
     """An array without NaN, with `ndim` axes if that is given."""
     kinds = "iufc" if dtype is complex else "iuf"
     try:
-        raw = np.asarray(value)
+        raw = np.asarray(value.toarray() if hasattr(value, "tocsr") else value)
         if raw.dtype == object and not any(isinstance(x, str | None) for x in raw.flat):
             raw = raw.astype(dtype)
     except (TypeError, ValueError, OverflowError):
@@ -68,6 +68,11 @@ def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int
     return int(number)
 
 
+def seed(value: Any) -> int:
+    """A seed, which may have more digits than a float holds."""
+    return value if type(value) is int and value >= 0 else whole("seed", value)
+
+
 def order(value: Any) -> int:
     """The order of a moment."""
     return at_most("k", whole("k", value), MAX_MOMENT, "ask for a lower moment")
@@ -88,7 +93,9 @@ def length(name: str, array: Any, wanted: int, reason: str) -> None:
 
 
 def listed(name: str, value: Any) -> list[Any]:
-    """The items of a list, tuple, array or pandas column."""
+    """The items of a list, tuple, array or pandas column, or the rows of a table."""
+    if hasattr(value, "columns") or hasattr(value, "tocsr"):
+        return list(value.toarray() if hasattr(value, "tocsr") else np.asarray(value))
     if isinstance(value, str | dict | set) or not np.iterable(value):
         raise ModelError(f"{name}={reprlib.repr(value)} must be a list")
     return list(value)

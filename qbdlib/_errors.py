@@ -1,4 +1,4 @@
-"""The errors that the library raises."""
+"""The errors that the library raises, and its one warning."""
 
 
 class QueueError(Exception):
@@ -23,3 +23,7 @@ class ConvergenceError(QueueError):
 
 class UnsupportedError(QueueError):
     """The library has no exact method for this question."""
+
+
+class ShortRunWarning(UserWarning):
+    """A simulation is too short for its confidence intervals to be trusted."""

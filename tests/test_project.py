@@ -20,7 +20,7 @@ PROJECT = PYPROJECT["project"]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 LINES = [x for x in (ROOT / "requirements.txt").read_text().splitlines() if not x.startswith("#")]
 # Each package may import those before it.
-LAYERS = ["numerics", "laws", "queues", "papers", "report"]
+LAYERS = ["numerics", "laws", "simulation", "queues", "papers", "report"]
 
 
 def pins():
@@ -104,6 +104,14 @@ def test_imports_run_one_way(layer):
                 imported |= {(node.module or name.name).split(".")[0] for name in node.names}
     assert imported
     assert {name for name in imported if name[0] != "_"} <= set(LAYERS[: LAYERS.index(layer)])
+
+
+def test_the_simulator_uses_no_numerical_method():
+    sources = [
+        path.read_text(encoding="utf-8") for path in (ROOT / "qbdlib/simulation").glob("*.py")
+    ]
+    assert sources
+    assert not any("numerics" in source for source in sources)
 
 
 def test_importing_the_library_loads_no_plotting_or_notebook_package():

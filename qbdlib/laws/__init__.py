@@ -3,6 +3,7 @@
 from ._arrivals import MAP, MMPP, SemiMarkovArrivals
 from ._law import Deterministic, Law
 from ._phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from ._zero_inflated import ZeroInflated
 
 __all__ = [
     "MAP",
@@ -14,4 +15,5 @@ __all__ = [
     "Law",
     "PhaseType",
     "SemiMarkovArrivals",
+    "ZeroInflated",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Floats, Immutable, Moments, unwrap
+from .._base import Floats, Immutable, Integers, Moments, unwrap
 from ..numerics._poisson import poisson_head
 
 
@@ -36,6 +36,13 @@ class Law(Immutable, Moments):
         """The law of the number of Poisson events in such a time, as in `poisson_head`."""
         raise NotImplementedError
 
+    def _sample(self, rng: np.random.Generator, count: int) -> tuple[Floats, Integers]:
+        """Random values, and the phase that each started in."""
+        return self._draw(rng, count), np.zeros(count, dtype=np.int64)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        raise NotImplementedError
+
 
 class Deterministic(Law):
     """A constant, which must be positive."""
@@ -58,3 +65,6 @@ class Deterministic(Law):
 
     def _poisson_counts(self, rate: float, count: int) -> Floats:
         return poisson_head(rate * self.value, count)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.full(count, self.value)

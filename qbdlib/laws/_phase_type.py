@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .. import _checks as check
-from .._base import EPS, Floats, unwrap
+from .._base import EPS, Floats, Integers, unwrap
 from .._errors import ModelError
 from ..numerics._exponential import transition_doublings, with_absorbing_state
 from ..numerics._markov import graded_basis, occupation_times, reachable
 from ._law import Law
 
 MAX_PHASES = 2000
+MAX_JUMPS = 10_000
 
 
 class PhaseType(Law):
@@ -77,9 +78,9 @@ class PhaseType(Law):
     def _graded(self) -> tuple[Floats, Floats, Floats, Floats]:
         return graded_basis(self.generator, self.exit_rates)
 
-    def _from(self, initial: Floats) -> "PhaseType":
-        """The law with this start, without the phases that it cannot reach."""
-        kept = reachable(self.generator, initial > 0)
+    def _from(self, initial: Floats, kept: Any = None) -> "PhaseType":
+        """The law with this start, on the phases `kept`: by default those that it can reach."""
+        kept = reachable(self.generator, initial > 0) if kept is None else kept
         return PhaseType(initial[kept], self.generator[np.ix_(kept, kept)])
 
     def _moment(self, k: int) -> float:
@@ -105,6 +106,27 @@ class PhaseType(Law):
         while len(rows) <= count:
             rows, power = np.vstack([rows, rows @ power]), power @ power
         return np.append(rows[:count] @ (times @ self.exit_rates), rows[count].sum())
+
+    def _sample(self, rng: np.random.Generator, count: int) -> tuple[Floats, Integers]:
+        """Follow the chain, for all the values at once."""
+        phases, rates = len(self.initial), -self.generator.diagonal()
+        if phases == 1:
+            return rng.exponential(1 / rates[0], count), np.zeros(count, dtype=np.int64)
+        jumps = math.ceil((self._times @ rates).max())
+        check.at_most("the mean number of phases in one draw", jumps, MAX_JUMPS, "simplify the law")
+        table = np.column_stack([check.off_diagonal(self.generator), self.exit_rates]).cumsum(
+            axis=1
+        )
+        # Row i, shifted by i, so that one search serves draws in different phases.
+        ladder = (table / table[:, -1:] + np.arange(phases)[:, None]).ravel()
+        first = rng.choice(phases, count, p=self.initial)
+        values, active, here = np.zeros(count), np.arange(count), first
+        while len(active):
+            values[active] += rng.standard_exponential(len(active)) / rates[here]
+            points = here + (1 - 1e-12) * rng.random(len(active))
+            here = np.searchsorted(ladder, points, side="right") - here * (phases + 1)
+            active, here = active[here < phases], here[here < phases]
+        return values, first
 
 
 class Exponential(PhaseType):

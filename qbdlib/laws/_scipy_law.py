@@ -38,6 +38,9 @@ class ScipyLaw(Law):
     def _sf(self, t: Floats) -> Floats:
         return self.frozen.sf(t)
 
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.frozen.rvs(count, random_state=rng)
+
     def _poisson_counts(self, rate: float, count: int) -> Floats:
         """Integrate by parts, which needs no density and gives a bounded integrand.
 

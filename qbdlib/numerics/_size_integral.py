@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._base import Complexes, Floats
+from .._base import Complexes, Floats, Integers
 from .._errors import ConvergenceError
 
 # Chebyshev points, rounded to multiples of 2**-_BITS so that squaring reaches each of them.
@@ -85,7 +85,7 @@ def _step(state: Any, excess: Any, spare: Any) -> None:
 def _integrate(
     matrices: Any,
     readouts: Any,
-    power: int,
+    powers: Any,
     size_matrix: Any,
     initial: Any,
     exits: Any,
@@ -122,8 +122,10 @@ def _integrate(
                 divisor = _dot(rows[level, 0, node], state)
                 inverse = divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2))
                 value = _dot(size_rows[level, 0, node], mass).real * inverse
-                if power:
-                    value *= (1 - _dot(rows[level, 1, node], state) * inverse) ** power
+                if powers[0] > 1:
+                    value *= inverse ** (powers[0] - 1)
+                for r in range(1, len(powers)):
+                    value *= (1 - _dot(rows[level, r, node], state) * inverse) ** powers[r]
                 for k in range(4):
                     sums[k] += rules[k, node] * value
             width = 2.0**level
@@ -147,15 +149,15 @@ def _integrate(
 def integrate_over_size(
     matrices: Complexes,
     readouts: Floats,
-    power: int,
+    powers: Integers,
     size: tuple[Floats, Floats, Floats, Floats],
     span: tuple[float, float],
     accuracy: Floats,
 ) -> Complexes:
-    """For each matrix B, the mean over the size x of (1 - r₁v / r₀v)^power / r₀v.
+    """For each matrix B, the mean over the size x of (r₀v)^-p₀ Π (1 - rⱼv / r₀v)^pⱼ.
 
-    Here v = exp(Bx) e₀, and r₀ and r₁ are the `readouts`; r₁ is left out if `power` is 0. That
-    quantity must be at most 1 / |v₀| in modulus. `size` is the initial law, the generator, the
+    Here v = exp(Bx) e₀, the rⱼ are the `readouts` and the pⱼ their `powers`. That quantity must be
+    at most 1 / |v₀| in modulus. `size` is the initial law, the generator, the
     exit rates and the vector of ones of a phase-type law, in any basis. `span` holds a length over
     which the integrand barely changes, and one past which the density is negligible.
     """
@@ -164,7 +166,7 @@ def integrate_over_size(
     results = _integrate(
         matrices * unit,
         readouts.astype(complex),
-        power,
+        powers,
         np.ascontiguousarray(generator.T * unit, dtype=complex),
         initial.astype(complex),
         (exits[None] * unit).astype(complex),

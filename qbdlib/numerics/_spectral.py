@@ -30,12 +30,14 @@ def _excess(drift: float, back: float, excess: float, onward: float) -> float:
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _bisect(arrival: float, service: Any, up: Any, down: Any, lowest: float) -> Any:
+def _bisect(arrival: float, service: Any, up: Any, down: Any, lowest: float, outer: bool) -> Any:
     size = len(service)
     low, high = np.full(size, lowest), np.full(size, 1e100)
     for _ in range(_BISECTIONS):
         odds = np.sqrt(low * high)
         gain, loss = arrival / odds, 1 / (1 + odds)
+        if outer:  # `odds` then stands for z - 1
+            gain, loss = -arrival * odds * loss, -odds
         excess = service[0] * loss - gain
         below = np.zeros(size)
         for i in range(size - 1):
@@ -44,7 +46,8 @@ def _bisect(arrival: float, service: Any, up: Any, down: Any, lowest: float) -> 
                 drift = gain[k] - service[i + 1] * loss[k]
                 excess[k] = _excess(drift, down[i], excess[k], up[i])
         for k in range(size):
-            if below[k] + (excess[k] > 0) > k:
+            negative = below[k] + (excess[k] > 0)
+            if negative < size - 1 - k if outer else negative > k:
                 high[k] = odds[k]
             else:
                 low[k] = odds[k]
@@ -75,7 +78,18 @@ def _null_vector(drifts: Any, up: Any, down: Any) -> Any:
 def root_odds(arrival: float, service: Floats, up: Floats, down: Floats) -> Floats:
     """The odds of the roots in (0, 1), in rising order, by bisection in O(N²)."""
     fastest = service.max() + 2 * (up.max(initial=0) + down.max(initial=0))
-    return _bisect(arrival, service, up, down, arrival / fastest / 2)
+    return _bisect(arrival, service, up, down, arrival / fastest / 2, False)
+
+
+def outer_roots(arrival: float, service: Floats, up: Floats, down: Floats) -> Floats:
+    """The roots above 1, in rising order. Each service rate of 0 takes one away (Remark 4.1)."""
+    return 1 + _bisect(arrival, service, up, down, 1e-100, True)[: np.count_nonzero(service) - 1]
+
+
+def eigenvalues(arrival: float, service: Floats, up: Floats, down: Floats, z: float) -> Floats:
+    """The eigenvalues of T(z), in rising order."""
+    diagonal = (1 - z) * (arrival - z * service) - z * (np.append(up, 0) + np.append(0, down))
+    return eigh_tridiagonal(diagonal, z * np.sqrt(up * down), eigvals_only=True)
 
 
 def null_vectors(arrival: float, service: Floats, up: Floats, down: Floats, odds: Floats) -> Floats:

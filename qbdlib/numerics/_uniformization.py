@@ -56,6 +56,11 @@ class Uniformization:
         """The density of absorption from the kept states."""
         return self._mix(self._advance(t)[1], 0.0, t)
 
+    @property
+    def multiplications(self) -> int:
+        """The products of a vector's entry with a transition probability, so far."""
+        return (len(self._history) - 1) * self._step.nnz
+
     def _mean_steps(self, t: float) -> float:
         return min(float(t) * self._rate, 1e18)
 

@@ -1,6 +1,8 @@
 """Small level-dependent queues, and the statements of Núñez Queija (1999) that they test."""
 
 import math
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -72,12 +74,13 @@ def claims(examples: dict[str, LevelDependentQueue], rate: float) -> list[Claim]
 
 def _remark_3_5(rho: float, top: int) -> list[Claim]:
     finite = LevelDependentQueue([rho] * (top + 1), [1] * (top + 1), None)
-    j = np.arange(1, top + 1)
-    load = rho * (j * rho ** (j - 1))[:-1].sum() / (j * rho ** (j - 1)).sum()
-    # Past the first few levels the sum in the formula cancels to nothing in floating point.
-    k = np.arange(1, min(top, 4))
-    steps = np.cumsum((1 / (1 - load) - k) * rho**k) / (k * rho ** (k + 1))
-    offsets = [finite.asymptote(present=n).offset for n in range(len(k) + 1)]
+    # The sum in the formula cancels, so it is taken in exact fractions.
+    r, shown = Fraction(rho), min(top, 20)
+    terms = [j * r ** (j - 1) for j in range(1, top + 1)]
+    load = r * sum(terms[:-1]) / sum(terms)
+    sums = accumulate((1 / (1 - load) - k) * r**k for k in range(1, shown))
+    steps = [float(total / (k * r ** (k + 1))) for k, total in enumerate(sums, 1)]
+    offsets = [finite.asymptote(present=n).offset for n in range(shown)]
     unbounded = LevelDependentQueue([rho], [1], None, unbounded=True)
     sizes, starts = np.array([0.1, 1, 10]), np.array([1, 2, 8])[:, None]
     formula = (sizes - (starts - 1 / (1 - rho)) * np.expm1(-sizes * (1 - rho))) / (1 - rho)
@@ -86,9 +89,8 @@ def _remark_3_5(rho: float, top: int) -> list[Claim]:
             "Remark 3.5",
             "ρ* and the steps of γ have closed forms in the M/M/1/L queue.",
             [finite.asymptote().load, *np.diff(offsets)],
-            [load, *steps],
-            f"With L = {top}, computed values and formulas",
-            within=1e-6,
+            [float(load), *steps],
+            f"With L = {top}, for ρ* and {len(steps)} steps, computed values and formulas",
         ),
         agreement(
             "Remark 3.5",
@@ -164,7 +166,7 @@ def _proportionality(examples: dict[str, LevelDependentQueue]) -> list[Claim]:
         ),
         claim(
             "Remark 6.1",
-            "They break it for a job that is added at a random time.",
+            "They break it for a job that joins the level at a random time.",
             "added at a random time",
             False,
         ),

@@ -18,6 +18,8 @@ from ._claims import Claim, agreement, judge, not_checkable, number, tally
 __all__ = ["Study"]
 
 _ADMISSIONS = ("integrated", "mixed")
+# The paper observes these on its own links. What is judged is whether they hold on ours.
+_CARRIED_OVER = "Section 7, carried over to our links"
 # Section 7 measures errors up to five mean sizes. Whether a line lies above is tested further out.
 _SIZES = np.array([0.02, 0.05, *parameters.steps(0.1, 5, 50)])
 _LARGE_SIZES = np.array([7, 10, 15, 20, 30, 60.0])
@@ -247,16 +249,16 @@ class Study:
                 f" It is {number(-lowest.min(), 2)}% too low for {self._place(lowest.idxmin())}. "
                 "The paper reports only on its own experiments, which we cannot repeat."
             )
-        return judge("Section 7", f"On such links the {line} lies above the mean.", above, evidence)
+        return judge(_CARRIED_OVER, f"The {line} lies above the mean.", above, evidence)
 
     def _tangent_claim(self) -> Claim:
         statement = "For N ≥ 30 and τ ≤ 5/μ, the tangent is typically within 2.5% of the mean."
         errors = self.error_map.query("phases >= 30")["tangent_error"]
         if errors.empty:
-            return judge("Section 7", statement, [], "")
+            return judge(_CARRIED_OVER, statement, [], "")
         close = (errors < 2.5).to_numpy()
         return judge(
-            "Section 7",
+            _CARRIED_OVER,
             statement,
             close.mean() >= 0.75,
             f"It is on {tally(close)} of our links; we count three in four as typical. The worst "

@@ -2,9 +2,10 @@
 
 from ._discriminatory import DiscriminatoryQueue
 from ._level_dependent import LevelDependentQueue
-from ._phase_type import PhaseTypeQueue
+from ._phase_type import OperationCounts, PhaseTypeQueue
 from ._population import Population
 from ._queue import Queue
+from ._replay import replay
 from ._semi_markov import SemiMarkovQueue
 from ._shares import servers
 from ._size_series import Asymptote, Line
@@ -17,6 +18,7 @@ __all__ = [
     "DiscriminatoryQueue",
     "LevelDependentQueue",
     "Line",
+    "OperationCounts",
     "PhaseTypeQueue",
     "Population",
     "Queue",
@@ -24,5 +26,6 @@ __all__ = [
     "Sojourn",
     "StateDependentQueue",
     "VaryingRateQueue",
+    "replay",
     "servers",
 ]

@@ -80,13 +80,17 @@ class Branching:
         Real time runs at the rate of the total weight, so these obey the equations of the
         branching process. Multiplying by the weight then gives the means themselves.
         """
-        system = sparse.csr_array(self._moves + self._births[:, 1:] @ self._weight[1:])[1:, 1:]
+        moves, kept = self._moves[1:, 1:], slice(1, self._kept)
+        # The means are unknowns too. Substituting them would couple every pair of classes.
+        blocks = [
+            [moves, self._births[1:, kept]],
+            [self._weight[kept, 1:], -sparse.eye_array(self._kept - 1)],
+        ]
+        system = sparse.block_array(blocks, format="csr")
         diagonal = system.diagonal()
-        solve = Resolvent(
-            system - sparse.diags_array(diagonal), np.zeros(len(diagonal)), 1.0, diagonal
-        )
-        divided = solve(self._births[1:, [0]].toarray()[:, 0])
-        return np.append(1.0, self._weight[1 : self._kept, 1:] @ divided)
+        solve = Resolvent(system - sparse.diags_array(diagonal), 0 * diagonal, 1.0, diagonal)
+        right = np.append(self._births[1:, [0]].toarray(), np.zeros(self._kept - 1))
+        return np.append(1.0, solve(right)[moves.shape[0] :])
 
     def _matrix(self, terms: list[tuple[Integers, Any]]) -> Any:
         """Each term adds its values to the rows, in the columns of powers shifted by its step."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from ..laws import PhaseType
 from ..numerics._counts import all_counts
 from ..numerics._markov import reachable
 from ..numerics._qbd import stationary_by_levels
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
 from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
 from ._branching import Branching
 from ._classes import check_classes, own_law
 from ._geometric import binomial_weights
 from ._given_size import GivenSize, SojournGivenSize
+from ._memory import backlog_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question, require
 from ._queue import Queue
@@ -83,6 +87,12 @@ class DiscriminatoryQueue(Queue):
         """The number of jobs of all classes present at a random time."""
         return _Population(self)
 
+    def _simulated(self) -> Model:
+        stream = partial(
+            _streams.classes, rates=self.arrival_rates, laws=self.services, weights=self.weights
+        )
+        return Model(stream, _servers.SINGLE, backlog_memory(self.load, self._others))
+
     def _class_count(self) -> int:
         return len(self.services)
 
@@ -122,7 +132,7 @@ class DiscriminatoryQueue(Queue):
             ]
 
         def on_states(cap: int) -> Mixture:
-            self._check_size(cap, sum(len(own.initial) for own in owns.values()))
+            self._check_size(cap, max(len(own.initial) for own in owns.values()))
             return mixture(lambda weight: self._job(cap, weight, present))
 
         return AbsorbedSojourn(

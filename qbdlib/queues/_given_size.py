@@ -41,7 +41,7 @@ class GivenSize:
             values, errors = self._space(shift, k, centred=False)[0].read(
                 shift * sizes[members], lambda v, e: e[:, -1] <= self._tol / 16 * v[:, -1]
             )
-            require(errors[:, -1] / np.abs(values[:, -1]), self._tol, f"moment {k}")
+            require(errors[:, -1] / np.maximum(values[:, -1], 1e-300), self._tol, f"moment {k}")
             result[members] = values[:, -1]
         return result
 
@@ -79,7 +79,7 @@ class GivenSize:
 
     def _transform_space(self, shift: float, s: complex) -> ShiftInvert:
         job, rates = self.job, shift * self.job.speeds
-        solve = self._resolvent(rates + s)
+        solve = self._resolvent(rates + s * job.clock.diagonal())
         return ShiftInvert(lambda v: solve(rates * v), job.one + 0j, job.start[None], solve.noise)
 
     def _resolvent(self, kills: Any, exact: bool = False) -> Resolvent:

@@ -11,6 +11,7 @@ from .._base import Floats, unwrap
 from .._errors import ModelError
 from ..laws import Exponential, PhaseType
 from ..laws._phase_type import as_phase_type
+from ..simulation._engine import Model
 from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
 from ._given_size import GivenSize, SojournGivenSize
 from ._level_chain import LevelChain, states_by_level
@@ -153,7 +154,8 @@ class LevelDependentQueue(Queue):
     def after_arrival(self, levels: int | None = None) -> list[Floats]:
         """``[n][i]``: the probability that an accepted job finds n jobs and starts in phase i.
 
-        These are the probabilities a of Section 7, for n < levels. By default, for n < L.
+        These are the probabilities a of Section 7, for n < levels. By default, for n < L, or
+        up to L if the queue is unbounded.
         """
         return self._model.by_level(self._count(levels, 1), permanent=1)
 
@@ -203,8 +205,11 @@ class LevelDependentQueue(Queue):
         """The paper's approximation of the mean sojourn: the lower of asymptote and tangent."""
         return unwrap(np.minimum(self.tangent()(size), self.asymptote()(size)))
 
+    def _simulated(self) -> Model:
+        return self._model.simulated()
+
     def _count(self, levels: int | None, first: int) -> int:
-        given = len(self.arrival_rates) - first
+        given = len(self.arrival_rates) - (0 if self.unbounded else first)
         if levels is None:
             return given
         return check.whole("levels", levels, 0, None if self.unbounded else given)

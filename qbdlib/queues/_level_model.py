@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
+from scipy import sparse
 
 from .. import _checks as check
 from .._base import Floats, sums_by
@@ -13,9 +15,12 @@ from ..laws import Exponential, PhaseType
 from ..laws._arrivals import check_connected
 from ..numerics._markov import closed_classes, stationary
 from ..numerics._qbd import first_passage, level_times
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
 from ._geometric import GeometricPopulation, normalised
 from ._level_chain import LevelChain
 from ._level_rates import Level
+from ._memory import backlog_memory, environment_memory
 from ._population import Population, TabulatedPopulation
 from ._question import DEFAULT_TOL
 from ._tagged_job import TaggedJob
@@ -97,6 +102,26 @@ class LevelModel:
         levels = range(permanent, count + permanent)
         return self._split(self.caps(int, count).settle(cells, absolute), levels)
 
+    def simulated(self) -> Model:
+        """The queue for the simulator, straight from its rates."""
+        levels = [
+            _servers.LevelRates(
+                level.capacities,
+                level.environment,
+                sparse.diags_array(level.accepted)
+                if level.up is None
+                else level.accepted[:, None] * level.up,
+                level.arrivals - level.accepted,
+                level.down,
+            )
+            for level in self.levels
+        ]
+        first = self.levels[0]
+        memory = environment_memory(first.environment, first.accepted.mean())
+        if self._decay is not None:
+            memory = max(memory, backlog_memory(self._load, self.law))
+        return Model(partial(_streams.on_demand, law=self.law), _servers.modulated(levels), memory)
+
     def _split(self, cells: Floats, levels: range) -> list[Floats]:
         return np.split(cells, list(accumulate(map(self.width, levels))))[:-1]
 
@@ -114,6 +139,7 @@ class LevelModel:
             float(phases @ last.capacities),
             "lower the rates, or leave unbounded=False",
         )
+        self._load = mean * float(phases @ last.accepted) / float(phases @ last.capacities)
         passage = first_passage(down, last.environment, up)
         self._rate_matrix = up @ level_times(down, last.environment, up, passage)
         self._decay = min(float(np.abs(np.linalg.eigvals(self._rate_matrix)).max()), 1 - 1e-15)

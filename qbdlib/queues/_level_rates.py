@@ -42,14 +42,12 @@ def check_levels(
         raise ModelError("arrival_rates needs a row for each number of jobs from 0 to at least 1")
     check.length("capacities", speeds, len(arrivals), "one row for each row of arrival_rates")
     count = len(arrivals)
-    if environment is None:
-        environment = [[0.0]]
     if _is_one_matrix(environment):
-        generators = [check.generator("environment", environment)] * count
+        generators = [_generator("environment", environment)] * count
     else:
         matrices = check.listed("environment", environment)
         check.length("environment", matrices, count, "one generator, or one for each level")
-        generators = [check.generator(f"environment[{k}]", m) for k, m in enumerate(matrices)]
+        generators = [_generator(f"environment[{k}]", m) for k, m in enumerate(matrices)]
     for k, generator in enumerate(generators):
         for name, rows in (("arrival_rates", arrivals), ("capacities", speeds)):
             check.length(f"{name}[{k}]", rows[k], len(generator), "one for each environment state")
@@ -73,6 +71,10 @@ def check_levels(
     return tuple(levels)
 
 
+def _generator(name: str, value: Any) -> Floats:
+    return check.generator(name, [[0.0]] if value is None else value)
+
+
 def _rows(name: str, value: Any) -> list[Floats]:
     rows = check.listed(name, value)
     check.at_most(f"the number of levels in {name}", len(rows), MAX_LEVELS, "use fewer")
@@ -84,11 +86,15 @@ def _rows(name: str, value: Any) -> list[Floats]:
 
 def _is_one_matrix(value: Any) -> bool:
     """Whether this is a list of rows of numbers, and not a list of matrices."""
-    if not np.iterable(value):
-        return True
-    rows = np.asarray(value) if hasattr(value, "shape") else value
-    first = next((row for row in rows if row is not None), None)
-    return first is not None and not (np.iterable(first) and any(map(np.iterable, first)))
+    if hasattr(value, "shape") or not np.iterable(value):
+        return np.ndim(value) != 3 and getattr(value, "dtype", None) != object
+    return not any(
+        row is None
+        or hasattr(row, "tocsr")
+        or (np.iterable(row) and any(map(np.iterable, check.listed("", row))))
+        for row in value
+        if not isinstance(row, str | dict | set)
+    )
 
 
 def _per_level(name: str, value: Any, count: int, unused: int | None) -> list[tuple[str, Any]]:
@@ -113,7 +119,7 @@ def _routing(
                 f"since the level that follows has only {targets} states"
             )
         return None
-    matrix = check.rates(name, value, 2, zero=True)
+    matrix = np.atleast_2d(check.rates(name, value, None, zero=True))
     if matrix.shape != (len(rates), targets):
         raise ModelError(
             f"{name} has shape {matrix.shape}, but from level {level} it needs the shape "

@@ -7,12 +7,13 @@ mass that passes the cap goes into the error bound.
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from .. import _checks as check
-from .._base import EPS, Floats
+from .._base import EPS, Floats, Integers
 from ..laws import PhaseType
 from ..numerics._counts import all_counts, how_many
 from ..numerics._poisson import poisson_range
@@ -28,10 +29,16 @@ class PhaseChain:
     """The chain for a job with size law `own`, among jobs with size law `others`."""
 
     def __init__(
-        self, arrival: float, others: PhaseType, own: PhaseType, present: int | None, tol: float
+        self,
+        arrival: float,
+        others: PhaseType,
+        own: PhaseType,
+        found: int | Integers | None,
+        tol: float,
     ) -> None:
         self._arrival, self._others, self._own = arrival, others, own
-        self._present, self._tol = present, tol
+        self._found, self._tol = found, tol
+        self._present = None if found is None else int(np.sum(found))
         self._load = arrival * others.mean()
         self.rate = arrival - min(others.generator.min(), own.generator.min())
 
@@ -60,10 +67,12 @@ class PhaseChain:
 
         Measured in service received, that number is stationary with the law (1 - ρ)ρⁿ, and rises
         at rate λ(n + 1). So it passes n with probability at most ρⁿ(ρ + (1 - ρ)λ(n + 1)E[size]).
-        Starting from k jobs divides that by (1 - ρ)ρᵏ at worst.
+        A given start divides that by its own stationary probability at worst.
         """
         load, start = self._load, self._present or 0
         budget = self._tol / 16 * (1 if self._present is None else 1 - load)
+        if isinstance(self._found, np.ndarray):
+            budget *= max(multinomial(self._others, self._found), 1e-30)
         flow, extra = (1 - load) * self._arrival * self._own.mean(), 0
         for _ in range(8):
             extra = math.ceil(
@@ -92,26 +101,32 @@ class PhaseChain:
 
     @cached_property
     def _uniformized(self) -> Uniformization:
+        jumps, exits, start, levels = self.pieces(self._cap)
+        escapes = self._arrival * (levels == self._cap)
+        missing = self._load ** (self._cap + 1) if self._present is None else 0.0
+        return Uniformization(jumps, exits, escapes, start, missing, self._tol / 16)
+
+    def pieces(self, cap: int) -> tuple[Any, Floats, Floats, Integers]:
+        """The jumps, the rates of leaving, the start and the levels, for up to `cap` other jobs."""
         others, own = self._others, self._own
-        counts = all_counts(len(others.initial), self._cap)
+        counts = all_counts(len(others.initial), cap)
         totals = counts.sum(axis=1)
         shares = 1 / (totals + 1)
-        moves = phase_moves(counts, others, self._arrival * (totals < self._cap), shares[:, None])
-        jumps, exits = with_own_phase(moves, shares, own)
-        escapes = np.repeat(self._arrival * (totals == self._cap), len(own.initial))
-
-        # The product form of Section 3.1: a geometric total, spread multinomially over the phases.
-        spread = others.initial @ others._times / others.mean()
-        law = np.exp(
-            gammaln(totals + 1) + (xlogy(counts, spread) - gammaln(counts + 1)).sum(axis=1)
-        )
+        moves = phase_moves(counts, others, self._arrival * (totals < cap), shares[:, None])
+        law = multinomial(others, counts)
         law /= np.bincount(totals, law)[totals]
         if self._present is None:
-            law, missing = (
-                law * (1 - self._load) * self._load**totals,
-                self._load ** (self._cap + 1),
-            )
+            law *= (1 - self._load) * self._load**totals
+        elif isinstance(self._found, np.ndarray):
+            law = (counts == self._found).all(axis=1) * 1.0
         else:
-            law, missing = law * (totals == self._present), 0.0
-        start = np.kron(law, own.initial)
-        return Uniformization(jumps, exits, escapes, start, missing, self._tol / 16)
+            law *= totals == self._present
+        start: Any = np.kron(law, own.initial)
+        return *with_own_phase(moves, shares, own), start, np.repeat(totals, len(own.initial))
+
+
+def multinomial(law: PhaseType, counts: Integers) -> Any:
+    """The probability of these numbers of jobs by phase, given their total (Section 3.1)."""
+    spread = law.initial @ law._times / law.mean()
+    logs = (xlogy(counts, spread) - gammaln(counts + 1)).sum(axis=-1)
+    return np.exp(gammaln(counts.sum(axis=-1) + 1) + logs)

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from .. import _checks as check
-from .._base import EPS, Complexes, Floats
+from .._base import EPS, Complexes, Floats, Integers
 from ..laws import PhaseType
 from ..numerics._exponential import expm1_doublings, transition_doublings, with_absorbing_state
 from ..numerics._inversion import FINEST_TOL
@@ -34,10 +34,18 @@ MAX_MOMENT_ORDER = 1000
 
 
 class PhaseTransform:
-    """The equations above, for a job that finds `present` others, or the stationary number."""
+    """The equations above, for a job that finds the stationary number of others, or `found`.
 
-    def __init__(self, arrival: float, others: PhaseType, present: int | None) -> None:
-        self._present, self._order = present, len(others.initial) + 1
+    That is a number, or one for each phase. Each `permanent` job acts like a copy of the tagged
+    one (Brandt and Brandt, Example 2.1).
+    """
+
+    def __init__(
+        self, arrival: float, others: PhaseType, found: int | Integers | None, permanent: int = 0
+    ) -> None:
+        self._found, self._order = found, len(others.initial) + 1
+        counts = np.ravel([] if found is None else found).astype(np.int64)
+        self._powers = np.append(permanent + 1, counts[counts > 0])
         self._load = arrival * others.mean()
         self._arrival, self._others = arrival, others
 
@@ -57,9 +65,12 @@ class PhaseTransform:
     def _readouts(self) -> Floats:
         others, v = self._others, np.eye(1, self._order)[0]
         z = np.append(0.0, others.initial @ others._times @ others._graded[2] / others.mean())
-        if self._present is None:
+        if self._found is None:
             return np.array([v + self._load / (1 - self._load) * z])
-        return np.array([v, z] if self._present else [v])
+        by_phase = np.column_stack([np.zeros(self._order - 1), others._graded[2]])
+        return np.vstack(
+            [v, (by_phase if np.ndim(self._found) else z[None])[np.ravel(self._found) > 0]]
+        )
 
     def cost(self, octaves: int, own: PhaseType, tol: float) -> float:
         """The nanoseconds that inverting at times in this many octaves should take."""
@@ -71,7 +82,7 @@ class PhaseTransform:
     def stationary_mean(self, size: Any, tol: float) -> Any:
         """The mean sojourn in steady state, which is proportional to the size."""
         require(2 * EPS / (1 - self._load), tol, "the mean, at a load so near 1,")
-        return size / (1 - self._load)
+        return self._powers[0] * size / (1 - self._load)
 
     def given_size(self, s: complex, size: float) -> complex:
         """The transform for a job of this size."""
@@ -80,15 +91,15 @@ class PhaseTransform:
         state = next(expm1_doublings(matrix - growth * np.eye(self._order), size))[:, 0]
         state[0] += 1
         values = self._readouts @ state
-        found = (1 - values[1] / values[0]) ** self._present if self._present else 1.0
-        return math.exp(-growth * size) * found / values[0]
+        factors = np.append(math.exp(-growth * size) / values[0], 1 - values[1:] / values[0])
+        return complex(np.prod(factors**self._powers))
 
     def averaged(self, s: Complexes, own: PhaseType, accuracy: float) -> Complexes:
         """The transform for a job whose size has the law `own`."""
         phases = max(self._order - 1, len(own.initial))
         check.at_most("the number of phases", phases, MAX_PHASES, "use a law with fewer")
-        crowd = 1 / (1 - self._load) if self._present is None else self._present + 1
-        fastest = crowd * np.abs(s).max() + self._fastest(own)
+        crowd = self._powers.sum() / (1 - self._load * (self._found is None))
+        fastest = crowd * np.abs(s).max() + self.fastest(own)
         # For large s the transform is small, and the density near 0 needs its relative accuracy.
         scales = own.exit_rates.max() / np.maximum(own.exit_rates.max(), s.real)
         generator, basis, inverse, ones = own._graded
@@ -98,7 +109,7 @@ class PhaseTransform:
                 integrate_over_size(
                     self._matrices(s[part]),
                     self._readouts,
-                    self._present or 0,
+                    self._powers,
                     (own.initial @ inverse, generator, basis @ own.exit_rates, ones),
                     (1 / fastest, _longest(own)),
                     accuracy * scales[part],
@@ -109,7 +120,7 @@ class PhaseTransform:
 
     def moment(self, k: int, size: float, tol: float, centre: float = 0.0) -> float:
         """The k-th moment about `centre` for a job of this size."""
-        matrix = self._expanded(k, size, centre / size)
+        matrix = self._expanded(k, size, centre / size / self._powers[0])
         value, bulk = self._moments(k, next(expm1_doublings(matrix, size))[None, :, 0])
         error = 16 * EPS * bulk[0] / abs(value[0]) if value[0] > 0 else math.inf
         require(error + k * EPS / (1 - self._load), tol, f"moment {k} at size={size:g}")
@@ -123,7 +134,7 @@ class PhaseTransform:
         unit = own.mean()
         matrix = self._expanded(k, unit, 0.0)
         whole = with_absorbing_state(own.generator, own.exit_rates)
-        first = 1 / self._fastest(own)
+        first = 1 / self.fastest(own)
         panels = math.ceil(math.log2(_longest(own) / first))
         previous = error = math.inf
         for points in (12, 18, 32, 64, 128, 256):
@@ -148,7 +159,8 @@ class PhaseTransform:
         require(error + k * EPS / (1 - self._load), tol, f"moment {k}")
         return value * unit**k
 
-    def _fastest(self, own: PhaseType) -> float:
+    def fastest(self, own: PhaseType) -> float:
+        """A bound on every rate in these equations at s = 0, and in the law `own`."""
         return 2 * max(np.abs(self._fixed).sum(axis=1).max(), -own.generator.min())
 
     def _matrices(self, s: Complexes) -> Complexes:
@@ -174,11 +186,12 @@ class PhaseTransform:
             read = coefficients @ self._readouts.T
             divisor = sign * read[..., 0]
             divisor[:, 0] = 1.0
-            result = reciprocal(divisor)
-            if self._present:
-                factor = -sign * multiply(read[..., 1], result)
+            alone = reciprocal(divisor)
+            result = power(alone, self._powers[0])
+            for r, count in enumerate(self._powers[1:], 1):
+                factor = -sign * multiply(read[..., r], alone)
                 factor[:, 0] = 1.0
-                result = multiply(result, power(factor, self._present))
+                result = multiply(result, power(factor, count))
             results.append(math.factorial(k) * result[:, k])
         return (-1) ** k * results[0], results[1]
 

@@ -1,23 +1,47 @@
 """The M/PH/1 processor-sharing queue (Sericola, Guillemin and Boyer)."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import pdtrc
 
 from .. import _checks as check
-from .._base import Complexes, Floats
+from .._base import Floats, Integers, unwrap
 from ..laws import PhaseType
 from ..laws._phase_type import as_phase_type
+from ..numerics._markov import reachable
+from ..numerics._poisson import poisson_range
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
 from ._classes import check_classes, check_load, own_law
 from ._geometric import geometric
-from ._phase_chain import PhaseChain
+from ._memory import backlog_memory
+from ._phase_chain import PhaseChain, multinomial
+from ._phase_sojourn import TransformGivenSize, TwoMethodSojourn
 from ._phase_transform import PhaseTransform
 from ._population import Population
-from ._question import Question, require
+from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
-from ._sojourn import ContinuousSojourn, Sojourn
+from ._sojourn import Sojourn
+
+_SUBJECT = "the sojourn time in a PhaseTypeQueue"
+
+
+@dataclass(frozen=True)
+class OperationCounts:
+    """The paper's ``levels`` M of (11) and ``steps`` H of (12), the multiplications C(m, M, H) that
+    its ``formula`` gives for them, and the multiplications that were ``measured``."""
+
+    levels: int
+    steps: int
+    formula: int
+    measured: int
 
 
 class PhaseTypeQueue(Queue):
@@ -30,8 +54,9 @@ class PhaseTypeQueue(Queue):
         service: The law of a job's size: any `PhaseType`.
 
     ``sojourn()`` gives the whole distribution, also given `present`, `job_class`, or the job's own
-    first `phase`. With a `job_class`, phases are counted within that class. Given the `size` it
-    has the moments and the transform.
+    first `phase`. With a `job_class`, phases are counted within that class. `present` may be a
+    list, with the number of jobs found in each phase. Given the `size` it has the moments and the
+    transform.
 
     The tail and the density have two independent methods. ``"uniformization"`` is the paper's,
     and is quick for few phases and rates of one order. ``"inversion"`` inverts the transform, and
@@ -41,6 +66,7 @@ class PhaseTypeQueue(Queue):
     arrival_rate: float
     service: PhaseType
     _classes: tuple[PhaseType, ...]
+    _class_rates: Floats
     _shown = ("arrival_rate", "service")
     _methods = ("auto", "uniformization", "inversion")
 
@@ -49,6 +75,7 @@ class PhaseTypeQueue(Queue):
             arrival_rate=check.positive("arrival_rate", arrival_rate),
             service=as_phase_type("service", service),
             _classes=(service,),
+            _class_rates=np.array([arrival_rate], dtype=float),
         )
         check_load("arrival_rate", self.arrival_rate, service)
 
@@ -59,7 +86,7 @@ class PhaseTypeQueue(Queue):
         """Several classes, each with its own arrival rate and size law (Section 3.2)."""
         rates, laws, service = check_classes(arrival_rates, services)
         queue = cls(rates.sum(), service)
-        queue._set(_classes=laws)
+        queue._set(_classes=laws, _class_rates=rates)
         return queue
 
     @property
@@ -71,6 +98,36 @@ class PhaseTypeQueue(Queue):
         """The number of jobs present at a random time, which is geometric for every size law."""
         return geometric(self.load)
 
+    def state_probability(self, counts: ArrayLike) -> Any:
+        """The probability of ``counts[j]`` jobs in each phase j: the product form of Section 3.1.
+
+        With more axes, the last one runs over the phases.
+        """
+        state = self._counts("counts", counts, None)
+        total = (1 - self.load) * self.load ** state.sum(axis=-1)
+        return unwrap(total * multinomial(self.service, state))
+
+    def operation_counts(self, t: float, tol: float = DEFAULT_TOL) -> OperationCounts:
+        """The cost of ``sojourn().sf(t)`` by the formula of Section 3.4, and as measured.
+
+        The measurement runs the library's uniformization, whose levels are capped.
+        """
+        t, question = check.positive("t", t), self._question(None, None, None, None, tol, "auto")
+        chain = self._pieces(question)[2].prepared(times := np.array([t]))
+        chain.bounds(times)
+        m, rate = len(self.service.initial), self.arrival_rate - self.service.generator.min()
+        levels = math.ceil(math.log(question.tol / 2) / math.log(self.load))
+        low, high = poisson_range(min(rate * t, 1e18))
+        steps = bisect_left(
+            range(high), True, low, key=lambda h: pdtrc(h, rate * t) <= question.tol / 2
+        )
+        sums = math.comb(m + levels + steps + 1, m + 1) - math.comb(m + levels + 1, m + 1)
+        return OperationCounts(levels, steps, m**2 * (m + 2) * sums, chain.multiplications)
+
+    def _simulated(self) -> Model:
+        stream = partial(_streams.classes, rates=self._class_rates, laws=self._classes)
+        return Model(stream, _servers.SINGLE, backlog_memory(self.load, self.service))
+
     def _class_count(self) -> int:
         return len(self._classes)
 
@@ -80,69 +137,29 @@ class PhaseTypeQueue(Queue):
     def _phase_count(self, job_class: int | None, present: int | None) -> int:
         return len(self._law_of(job_class).initial)
 
-    def _sojourn(self, question: Question) -> Sojourn:
-        others = self.service._from(self.service.initial)
-        transform = PhaseTransform(self.arrival_rate, others, question.present)
-        if question.size is not None:
-            return _GivenSize(question, transform)
+    def _question(self, size: Any, present: Any, *others: Any) -> Question:
+        if present is None or not np.iterable(present):
+            return super()._question(size, present, *others)
+        found = self._counts("present", present, 1)
+        return replace(super()._question(size, found.sum(), *others), found=found)
+
+    def _counts(self, name: str, value: Any, ndim: int | None) -> Integers:
+        counts = np.atleast_1d(check.rates(name, value, ndim, zero=True))
+        check.refuse(name, counts, (counts % 1 > 0) | (counts > 1e15), "must be a whole number")
+        check.length(name, counts.T, len(self.service.initial), "one for each phase of service")
+        return counts.astype(np.int64)
+
+    def _pieces(self, question: Question) -> tuple[PhaseTransform, PhaseType, PhaseChain]:
+        service, found = self.service, question.found
+        kept = reachable(service.generator, service.initial + (0 if found is None else found) > 0)
+        others = service._from(service.initial, kept)
+        given = question.present if found is None else found[kept]
         own = own_law(self._law_of(question.job_class), question.phase)
-        chain = PhaseChain(self.arrival_rate, others, own, question.present, question.tol)
-        return _AnySize(question, transform, chain, own)
+        chain = PhaseChain(self.arrival_rate, others, own, given, question.tol)
+        return PhaseTransform(self.arrival_rate, others, given), own, chain
 
-
-class _AnySize(ContinuousSojourn):
-    """A job whose size has the law `own`."""
-
-    def __init__(
-        self, question: Question, transform: PhaseTransform, chain: PhaseChain, own: PhaseType
-    ) -> None:
-        super().__init__(question, "the sojourn time in a PhaseTypeQueue", chain.rate)
-        self._system, self._chain, self._own = transform, chain, own
-
-    def _bounds(self, t: Floats) -> tuple[Floats, Floats]:
-        lower, upper = self._chain.prepared(t).bounds(t)
-        require(upper - lower, self._tol, "the tail by uniformization")
-        return lower, upper
-
-    def _uniformize(self, t: Floats) -> bool:
-        if self._question.method != "auto":
-            return self._question.method == "uniformization"
-        octaves = len(np.unique(np.frexp(t)[1]))
-        return self._chain.cost(t) < self._system.cost(octaves, self._own, self._tol)
-
-    def _sf(self, t: Floats) -> Floats:
-        return self._bounds(t)[0] if self._uniformize(t) else super()._sf(t)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._chain.prepared(t).pdf(t) if self._uniformize(t) else super()._pdf(t)
-
-    def _transform(self, s: Complexes, accuracy: float) -> Complexes:
-        return self._system.averaged(s, self._own, accuracy)
-
-    def _moment(self, k: int) -> float:
-        if k == 1 and self._question.present is None:
-            return self._system.stationary_mean(self._own.mean(), self._tol)
-        return self._system.averaged_moment(k, self._own, self._tol)
-
-
-class _GivenSize(Sojourn):
-    """A job of known size."""
-
-    def __init__(self, question: Question, transform: PhaseTransform) -> None:
-        super().__init__(question, "the sojourn time in a PhaseTypeQueue, given the size")
-        self._system, self._sizes = transform, np.asarray(question.size)
-
-    def _moment(self, k: int) -> Any:
-        if k == 1 and self._question.present is None:
-            return self._system.stationary_mean(self._sizes, self._tol)
-        values = [self._system.moment(k, x, self._tol) if x else 0.0 for x in self._sizes.flat]
-        return np.reshape(values, self._sizes.shape)
-
-    def _variance(self) -> Any:
-        pairs = zip(self._sizes.flat, np.ravel(self.mean()), strict=True)
-        values = [self._system.moment(2, x, self._tol, mean) if x else 0.0 for x, mean in pairs]
-        return np.reshape(values, self._sizes.shape)
-
-    def _lst(self, s: Complexes) -> Complexes:
-        pairs = check.paired("s", s, self._sizes)
-        return np.reshape([self._system.given_size(z, x) for z, x in pairs], pairs.shape)
+    def _sojourn(self, question: Question) -> Sojourn:
+        transform, own, chain = self._pieces(question)
+        if question.size is not None:
+            return TransformGivenSize(question, _SUBJECT, transform)
+        return TwoMethodSojourn(question, _SUBJECT, transform, own, chain)

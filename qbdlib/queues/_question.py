@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, Integers
 from .._errors import ConvergenceError, UnsupportedError
 
 DEFAULT_TOL = 1e-8
@@ -21,6 +21,10 @@ class Question:
     job_class: int | None
     tol: float
     method: str
+    # The numbers present in each phase, if they were given; `present` is then their sum.
+    found: Integers | None = None
+    # Whether the question is about the sojourn less the size.
+    waiting: bool = False
 
     def refuse_conditions(self, queue: object, *names: str) -> None:
         """Raise if any of these conditions was given."""
@@ -31,7 +35,9 @@ class Question:
 
 def unsupported(what: str) -> UnsupportedError:
     """The error for a question that has no exact method here."""
-    return UnsupportedError(f"qbdlib has no exact method for {what}; simulate the queue instead")
+    return UnsupportedError(
+        f"qbdlib has no exact method for {what}; estimate it with queue.simulate"
+    )
 
 
 def require(error: Any, tol: float, what: str, way_out: str = "use a wider tol") -> None:

@@ -4,6 +4,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Immutable
+from ..simulation._engine import MAX_JOBS, Jobs, Model, follow
+from ..simulation._estimates import MIN_JOBS, Simulation, warn_if_short
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._sojourn import Sojourn
@@ -39,6 +41,39 @@ class Queue(Immutable):
             method: ``"auto"``, or one of the methods that the queue lists.
         """
         return self._sojourn(self._question(size, present, phase, job_class, tol, method))
+
+    def simulate(
+        self,
+        jobs: int = 1_000_000,
+        seed: int = 0,
+        *,
+        warm_up: int | None = None,
+        progress: bool = True,
+    ) -> Simulation:
+        """Follow this many accepted jobs, event by event. Ctrl-C stops it.
+
+        It warns with `ShortRunWarning` if the run is too short for its intervals.
+
+        Args:
+            jobs: The number of jobs to keep, at least 240.
+            seed: The same seed gives the same run.
+            warm_up: The number of jobs to drop first; by default a tenth of `jobs`.
+            progress: Whether a run of more than a few seconds shows a progress bar.
+        """
+        jobs, seed = check.whole("jobs", jobs, MIN_JOBS), check.seed(seed)
+        warm_up = jobs // 10 if warm_up is None else check.whole("warm_up", warm_up)
+        check.at_most(
+            "jobs + warm_up", jobs + warm_up, MAX_JOBS, "make several runs with other seeds"
+        )
+        model = self._simulated()
+        kept = Jobs._make(
+            column[warm_up:] for column in follow(model, jobs + warm_up, seed, progress)
+        )
+        warn_if_short(kept.sojourns, model.memory)
+        return Simulation(kept)
+
+    def _simulated(self) -> Model:
+        raise NotImplementedError
 
     def _question(
         self,

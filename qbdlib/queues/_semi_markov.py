@@ -1,6 +1,6 @@
 """One exponential server with semi-Markov arrivals (Wu and Takagi)."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._base import Floats
 from .._errors import ModelError
-from ..laws import MAP, SemiMarkovArrivals
+from ..laws import MAP, Exponential, SemiMarkovArrivals
 from ..laws._scipy_law import as_law
+from ..numerics._eigenvalues import eigenvalues
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
 from ._arrival_chain import arrival_rate_matrix
 from ._geometric import GeometricPopulation, MatrixTail
+from ._memory import backlog_memory, environment_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
@@ -65,12 +69,17 @@ class SemiMarkovQueue(Queue):
         load = self.arrival_rate / self.service_rate
         return GeometricPopulation(np.array([1 - load]), self._seen(load))
 
+    def rate_matrix(self) -> Floats:
+        """R, the paper's G⁻¹ΓG: an arrival finds k jobs with the probabilities π (I - R) Rᵏ."""
+        return self._rate_matrix[0].copy()
+
     def roots(self) -> Any:
         """The L roots of (1) at s = 0 inside the unit circle, the largest in modulus last.
 
-        They are the eigenvalues of the rate matrix. The array is complex only if some root is.
+        They are the eigenvalues of `rate_matrix`, and may be zero or repeated. The array is complex
+        only if some root is.
         """
-        roots = np.linalg.eigvals(self._rate_matrix[0])
+        roots = eigenvalues(*self._rate_matrix)
         return roots[np.lexsort((roots.imag, roots.real, np.abs(roots).round(12)))]
 
     def seen_on_arrival(self, levels: int) -> Floats:
@@ -103,6 +112,18 @@ class SemiMarkovQueue(Queue):
             )
         question = self._question(size, present, phase, job_class, tol, method)
         return self._mean_time(question, "waiting", own_service=0)
+
+    def _simulated(self) -> Model:
+        arrivals, sizes = self.arrivals, Exponential(self.service_rate)
+        if isinstance(arrivals, MAP):
+            types = environment_memory(arrivals.d0 + arrivals.d1, arrivals.rate)
+        else:
+            types = environment_memory(arrivals.routing - np.eye(len(arrivals.routing)), 1.0)
+        return Model(
+            partial(_streams.correlated, arrivals=arrivals, law=sizes),
+            _servers.SINGLE if self.discipline == "ps" else None,
+            max(types, backlog_memory(arrivals.rate / self.service_rate, sizes)),
+        )
 
     def _phase_count(self, job_class: int | None, present: int | None) -> int:
         return len(self.arrivals._flows)

@@ -7,25 +7,29 @@ moment, as a function of τ, then has the Laplace transform k! [(z - Q)⁻¹ χ]
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import factorial
 
-from .._base import Complexes, Floats
-from ..laws import Deterministic, Law
+from .._base import EPS, Complexes, Floats
+from .._errors import ModelError
+from ..laws import Law
 from ..numerics._birth_death import resolve
 from ..numerics._inversion import talbot_contour
 from ._given_size import GivenSize, SojournGivenSize
 from ._question import Question, require
-from ._shares import Occupancy, Servers
-from ._sojourn import ContinuousSojourn, Sojourn
+from ._shares import Occupancy
+from ._sojourn import ContinuousSojourn
 from ._tagged_job import TaggedJob
 from ._truncation import Caps
 
-_SUBJECT = "the sojourn time in a StateDependentQueue"
+
+def subject(question: Question) -> str:
+    """What a question is about, for messages."""
+    return f"the {'waiting' if question.waiting else 'sojourn'} time in a StateDependentQueue"
 
 
 def centred(law: Floats, values: Floats) -> Floats:
@@ -34,13 +38,30 @@ def centred(law: Floats, values: Floats) -> Floats:
     return offsets - law @ offsets
 
 
+def rewards(slowdowns: Floats, waiting: bool) -> Floats:
+    """The rate at which the sojourn grows with the service, or else the wait (Section 4)."""
+    if not waiting:
+        return slowdowns
+    if slowdowns.min() < 1 - 4 * EPS:
+        raise ModelError(
+            f"share({slowdowns.argmin() + 1})={1 / slowdowns.min():g} is above 1, so a waiting "
+            "time could be negative; use sojourn(), or scale share and the sizes down"
+        )
+    return np.where(slowdowns > 1 + 4 * EPS, slowdowns - 1, 0.0)
+
+
 class _Chain:
-    """The chain Q, on enough levels for moments up to `power`."""
+    """The chain Q, on enough levels for moments up to `power`.
+
+    The time that is asked about grows at the rate `rewards` on the service clock.
+    """
 
     def __init__(
-        self, arrival: float, rate: float, occupancy: Occupancy, power: int, present: int | None
+        self, arrival: float, rate: float, occupancy: Occupancy, question: Question, power: int
     ) -> None:
+        present = question.present
         law, self.slowdowns = occupancy.table(power, start=present or 0)
+        self.rewards = rewards(self.slowdowns, question.waiting)
         self.births = np.append(arrival * self.slowdowns[:-1], 0.0)
         self.deaths = rate * np.arange(len(law))
         self.start = law if present is None else (np.arange(len(law)) == present) * 1.0
@@ -50,14 +71,15 @@ class _Chain:
         speeds = 1 / self.slowdowns
         rates = [(self.births * speeds)[:-1], (self.deaths * speeds)[1:]]
         jumps = sparse.diags_array(rates, offsets=[1, -1], format="csr")
-        return TaggedJob.on_states(jumps, speeds, self.start, np.arange(len(speeds)))
+        job = TaggedJob.on_states(jumps, speeds, self.start, np.arange(len(speeds)))
+        return replace(job, clock=sparse.diags_array(self.rewards / self.slowdowns))
 
-    def repeat(self, k: int, z: complex, rewards: Floats, size: float) -> complex:
-        """[(z - size Q)⁻¹ rewards]ᵏ 1, averaged over the start."""
+    def repeat(self, k: int, z: complex, rates: Floats, size: float) -> complex:
+        """[(z - size Q)⁻¹ rates]ᵏ 1, averaged over the start."""
         births, deaths = size * self.births, size * self.deaths
         kills, vector = np.full(len(births), complex(z)), np.ones(len(births), dtype=complex)
         for _ in range(k):
-            vector = resolve(births, deaths, kills, rewards * vector)
+            vector = resolve(births, deaths, kills, rates * vector)
         return complex(self.start @ vector)
 
 
@@ -68,27 +90,31 @@ class ExponentialSizes(ContinuousSojourn):
         self, question: Question, arrival: float, service: Law, occupancy: Occupancy
     ) -> None:
         self._rate = 1 / service.mean()
-        self._model = (arrival, self._rate, occupancy)
+        self._model = (arrival, self._rate, occupancy, question)
         slowdowns = occupancy.table(0)[1]
         fastest = arrival + self._rate * (np.arange(1, len(slowdowns) + 1) / slowdowns).max()
-        super().__init__(question, _SUBJECT, fastest)
+        super().__init__(question, subject(question), fastest)
 
     @cached_property
     def _chain(self) -> _Chain:
-        return _Chain(*self._model, 0, self._question.present)
+        return _Chain(*self._model, 0)
 
     def _moment(self, k: int) -> float:
-        chain = _Chain(*self._model, k, self._question.present)
+        chain = _Chain(*self._model, k)
         size = 1 / self._rate
-        return math.factorial(k) * chain.repeat(k, 1.0, size * chain.slowdowns, size).real
+        return math.factorial(k) * chain.repeat(k, 1.0, size * chain.rewards, size).real
+
+    def _on_axis(self, t: Any, function: Any, before: float) -> Any:
+        if self._question.waiting:  # it has an atom at 0, and more kinks than inversion can take
+            raise self._unsupported("the distribution")
+        return super()._on_axis(t, function, before)
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         chain = self._chain
         exits = np.full(len(chain.start), complex(self._rate))
         return np.array(
             [
-                chain.start
-                @ resolve(chain.births, chain.deaths, exits + z * chain.slowdowns, exits)
+                chain.start @ resolve(chain.births, chain.deaths, exits + z * chain.rewards, exits)
                 for z in s
             ]
         )
@@ -104,22 +130,20 @@ class ExponentialSizesGivenSize(SojournGivenSize):
     def __init__(
         self, question: Question, arrival: float, service: Law, occupancy: Occupancy
     ) -> None:
-        self._chain = partial(
-            _Chain, arrival, 1 / service.mean(), occupancy, present=question.present
-        )
+        self._chain = partial(_Chain, arrival, 1 / service.mean(), occupancy, question)
 
         def solver(power: int) -> GivenSize:
             return GivenSize(self._chain(power).job(), question.tol)
 
-        super().__init__(question, _SUBJECT, Caps(solver, 0, None, question.tol), solver)
+        super().__init__(question, subject(question), Caps(solver, 0, None, question.tol), solver)
 
     def _moment(self, k: int) -> Any:
         if self._question.present is not None:
             return super()._moment(k)
         chain = self._chain(k)
         if k == 1:
-            return self._sizes * (chain.start @ chain.slowdowns)
-        return self._by_contour(k, chain, chain.slowdowns)
+            return self._sizes * (chain.start @ chain.rewards)
+        return self._by_contour(k, chain, chain.rewards)
 
     def _variance(self) -> Any:
         if self._question.present is not None:
@@ -127,12 +151,12 @@ class ExponentialSizesGivenSize(SojournGivenSize):
         chain = self._chain(2)
         return self._by_contour(2, chain, centred(chain.start, chain.slowdowns))
 
-    def _by_contour(self, k: int, chain: _Chain, rewards: Floats) -> Any:
-        """The k-th moment of the integral of `rewards`, by two contours that must agree."""
+    def _by_contour(self, k: int, chain: _Chain, rates: Floats) -> Any:
+        """The k-th moment of the integral of `rates`, by two contours that must agree."""
 
         def invert(size: float, points: int) -> float:
             nodes, weights = talbot_contour(points)
-            return float((weights @ [chain.repeat(k, z, rewards, size) / z for z in nodes]).real)
+            return float((weights @ [chain.repeat(k, z, rates, size) / z for z in nodes]).real)
 
         values = np.zeros(self._sizes.size)
         for i in np.flatnonzero(self._sizes):
@@ -142,47 +166,3 @@ class ExponentialSizesGivenSize(SojournGivenSize):
             require(error, self._tol, f"moment {k} at size={size:g}")
             values[i] = math.factorial(k) * fine * size**k
         return values.reshape(self._sizes.shape)
-
-
-class OtherSizes(Sojourn):
-    """Any size law: the mean by (1.5) and (1.6), and the variance where a closed form is known."""
-
-    def __init__(
-        self, question: Question, arrival: float, service: Law, occupancy: Occupancy
-    ) -> None:
-        super().__init__(question, f"{_SUBJECT} with this size law and share")
-        self._load, self._service, self._occupancy = arrival * service.mean(), service, occupancy
-        self._sizes = np.asarray(service.mean() if question.size is None else question.size)
-
-    def _moment(self, k: int) -> Any:
-        if k == 1:
-            law, slowdowns = self._occupancy.table(1)
-            return self._sizes * (law @ slowdowns)
-        return self.var() + self.mean() ** 2 if k == 2 else super()._moment(k)
-
-    def _variance(self) -> Any:
-        share = self._occupancy._share
-        if not (
-            isinstance(self._service, Deterministic)
-            and isinstance(share, Servers)
-            and share.m <= 2
-            and not share.permanent
-        ):
-            raise self._unsupported("the variance")
-        fractions = self._sizes / self._service.value
-        if (fractions > 1 + 1e-14).any():
-            raise self._unsupported(f"the variance at a size above {self._service.value:g}")
-        return constant_size_scv(share.m, self._load / share.m, fractions) * self.mean() ** 2
-
-
-def constant_size_scv(servers: float, a: float, fractions: Floats) -> Floats:
-    """(5.3) and (5.4) at the load `a` per server, for these fractions of the constant size.
-
-    As printed both cancel badly for small ξ or small a, so they are summed as series in ξ ≤ 1.
-    """
-    n = np.arange(3, 32)
-    terms = (a * fractions[..., None]) ** (n - 2) / factorial(n)
-    if servers == 1:
-        return a - 2 * (1 - a) * terms.sum(axis=-1)
-    h = (12 * n - 10 + (-2.0) ** n) / 18
-    return a**2 / 2 + a**3 - a**4 / 2 + (1 - a**2) * (terms @ (h - 1 - h * a * (2 - a)))

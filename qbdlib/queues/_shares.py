@@ -44,6 +44,34 @@ def servers(m: int, permanent: int = 0) -> Share:
     return Servers(check.whole("m", m, 1), check.whole("permanent", permanent))
 
 
+def check_share(share: Any) -> None:
+    """Refuse what is not a function."""
+    if not callable(share):
+        raise ModelError(
+            f"share={reprlib.repr(share)} must be a function of the number of jobs, "
+            "such as qbdlib.servers(2)"
+        )
+
+
+def read_share(share: Share, counts: np.ndarray, far: bool = False) -> Floats:
+    """The share at each count. If `far`, a share that has fallen to nothing stays there."""
+    if isinstance(share, Servers):
+        return share(counts)
+    values = np.zeros(len(counts))
+    for i, n in enumerate(counts.tolist()):
+        if far and i and values[i - 1] < 1e-30 * values[0]:
+            break
+        try:
+            value = share(n)
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            raise ModelError(
+                f"share({n}) raised {error!r}; it must give a speed for every n from 1 up"
+            ) from error
+        plain = isinstance(value, float) and 0 < value < math.inf
+        values[i] = value if plain else check.positive(f"share({n})", value)
+    return values
+
+
 class Occupancy:
     """The law of the number of jobs under a share function, cut where the rest is negligible.
 
@@ -52,20 +80,16 @@ class Occupancy:
     """
 
     def __init__(self, load: float, share: Share) -> None:
-        if not callable(share):
-            raise ModelError(
-                f"share={reprlib.repr(share)} must be a function of the number of jobs, "
-                "such as qbdlib.servers(2)"
-            )
-        self._load, self._share = load, share
+        check_share(share)
+        self._load, self.share = load, share
         self._slowdowns = np.empty(0)
-        capacities = _PROBES * self._read(_PROBES, far=True)
+        capacities = _PROBES * read_share(share, _PROBES, far=True)
         if isinstance(share, Servers):
             capacity = share.m
         elif capacities[-1]:
             # Sixty in a row, to be fair to a share that depends on n modulo a small number.
             last = MAX_LEVELS - np.arange(60)
-            capacity = math.exp(np.log(last * self._read(last)).mean())
+            capacity = math.exp(np.log(last * read_share(share, last)).mean())
         else:
             capacity = 0.0
         check.stable(
@@ -74,6 +98,14 @@ class Occupancy:
             "the capacity that share leaves a long queue,",
             capacity,
             "lower arrival_rate or raise share",
+        )
+        self.utilisation = load / capacity
+        # Far out p(n) falls like n to the power -_fall, and χ(n) grows like n to the power _growth.
+        self._fall = (
+            math.inf if isinstance(share, Servers) else MAX_LEVELS * math.log(capacity / load)
+        )
+        self._growth = 1 - math.log(capacities[-1] / capacities[-41]) / math.log(
+            _PROBES[-1] / _PROBES[-41]
         )
         self._last_rise = int(_PROBES[capacities <= load].max(initial=0))
         self._extend(_FIRST_LEVELS)
@@ -84,6 +116,11 @@ class Occupancy:
         With `of_count` they suffice for that power of N instead. `start` leaves out lower levels.
         """
         check.at_most("present", start, MAX_LEVELS // 4, "ask about a shorter queue")
+        if self._fall - power * (1 if of_count else max(self._growth, 0)) < 1.01:
+            raise ConvergenceError(
+                f"moment {power} is infinite, or as good as: share leaves a long queue so little "
+                f"spare capacity that p(n) falls only like n^-{self._fall:.3g}"
+            )
         levels = _FIRST_LEVELS
         while levels <= 2 * max(start, self._last_rise):
             levels *= 2
@@ -106,27 +143,9 @@ class Occupancy:
 
     def _extend(self, levels: int) -> Floats:
         if len(self._slowdowns) < levels:
-            more = 1 / self._read(np.arange(len(self._slowdowns), levels) + 1)
+            more = 1 / read_share(self.share, np.arange(len(self._slowdowns), levels) + 1)
             self._slowdowns = np.append(self._slowdowns, more)
         return self._slowdowns[:levels]
-
-    def _read(self, counts: np.ndarray, far: bool = False) -> Floats:
-        """The share at each count. If `far`, a share that has fallen to nothing stays there."""
-        if isinstance(self._share, Servers):
-            return self._share(counts)
-        values = np.zeros(len(counts))
-        for i, n in enumerate(counts.tolist()):
-            if far and i and values[i - 1] < 1e-30 * values[0]:
-                break
-            try:
-                value = self._share(n)
-            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-                raise ModelError(
-                    f"share({n}) raised {error!r}; it must give a speed for every n from 1 up"
-                ) from error
-            plain = isinstance(value, float) and 0 < value < math.inf
-            values[i] = value if plain else check.positive(f"share({n})", value)
-        return values
 
 
 def _settled(logs: Floats, levels: int) -> bool:

@@ -1,5 +1,7 @@
 """Poisson arrivals under state-dependent processor sharing (Brandt and Brandt)."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,13 +9,19 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats, unwrap
-from ..laws import Law, PhaseType
+from ..laws import Law, PhaseType, ZeroInflated
 from ..laws._scipy_law import as_law
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
+from ._memory import backlog_memory
+from ._other_sizes import OtherSizes, Thinned
+from ._phase_sojourn import TransformGivenSize, TransformSojourn
+from ._phase_transform import PhaseTransform
 from ._population import Population, TabulatedPopulation
-from ._question import Question, unsupported
+from ._question import DEFAULT_TOL, Question, unsupported
 from ._queue import Queue
-from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, OtherSizes, centred
-from ._shares import Occupancy, Share
+from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, centred, rewards, subject
+from ._shares import Occupancy, Servers, Share, read_share
 from ._sojourn import Sojourn, finite
 
 
@@ -29,8 +37,9 @@ class StateDependentQueue(Queue):
 
     The population, the mean sojourn and the bounds hold for any size law. With exponential sizes
     ``sojourn()`` gives every moment, given the size or the number present or neither, and the
-    distribution when the size is not given. With constant sizes on ``servers(1)`` or
-    ``servers(2)`` it gives the variance for any size up to that constant.
+    distribution when the size is not given. So it does with phase-type sizes on one server, with
+    or without permanent jobs. With constant sizes there, or on ``servers(2)``, it gives the
+    variance for any size up to that constant.
     """
 
     arrival_rate: float
@@ -56,12 +65,29 @@ class StateDependentQueue(Queue):
 
         They are (1.8), and hold for every size law with the same mean.
         """
-        k, sizes = check.order(k), check.rates("size", size, None, zero=True)
-        law, slowdowns = self._occupancy.table(k)
-        with np.errstate(over="ignore", invalid="ignore"):
-            bounds = (sizes * (law @ slowdowns)) ** k, sizes**k * (law @ slowdowns**k)
-        lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
-        return lower, upper
+        return self._bounds(k, size, waiting=False)
+
+    def waiting_bounds(self, k: int, size: ArrayLike) -> tuple[Any, Any]:
+        """The same bounds for the waiting time (Theorem 4.1)."""
+        return self._bounds(k, size, waiting=True)
+
+    def waiting(
+        self,
+        size: ArrayLike | None = None,
+        *,
+        present: int | None = None,
+        phase: int | None = None,
+        job_class: int | None = None,
+        tol: float = DEFAULT_TOL,
+        method: str = "auto",
+    ) -> Sojourn:
+        """The sojourn time less the job's size (Section 4). No share may be above 1.
+
+        The arguments are those of ``sojourn``. With exponential sizes it has every moment and the
+        transform. Otherwise it has the mean, and given the size the sojourn's variance.
+        """
+        question = self._question(size, present, phase, job_class, tol, method)
+        return self._sojourn(replace(question, waiting=True))
 
     def scv_bound(self) -> float:
         """The bound (5.1) on the squared coefficient of variation of the sojourn, given the size.
@@ -71,13 +97,53 @@ class StateDependentQueue(Queue):
         law, slowdowns = self._occupancy.table(2)
         return float(law @ centred(law, slowdowns) ** 2 / (law @ slowdowns) ** 2)
 
+    def _simulated(self) -> Model:
+        return Model(
+            partial(_streams.classes, rates=[self.arrival_rate], laws=[self.service]),
+            _servers.with_speeds(partial(read_share, self.share)),
+            backlog_memory(self._occupancy.utilisation, self.service),
+        )
+
+    def _bounds(self, k: int, size: ArrayLike, waiting: bool) -> tuple[Any, Any]:
+        k, sizes = check.order(k), check.rates("size", size, None, zero=True)
+        law, slowdowns = self._occupancy.table(k)
+        rates = rewards(slowdowns, waiting)
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounds = (sizes * (law @ rates)) ** k, sizes**k * (law @ rates**k)
+        lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
+        return lower, upper
+
     def _sojourn(self, question: Question) -> Sojourn:
-        if isinstance(self.service, PhaseType) and len(self.service.initial) == 1:
-            kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
-            return kind(question, self.arrival_rate, self.service, self._occupancy)
+        return self._answer(self.arrival_rate, self.service, question)
+
+    def _answer(self, arrival: float, service: Law, question: Question) -> Sojourn:
+        if isinstance(service, ZeroInflated):
+            # Jobs of size 0 leave at once, and no other job notices them.
+            inner = self._answer(arrival * service.probability, service.law, question)
+            return Thinned(question, inner, service.probability) if question.size is None else inner
+        share, exact = self.share, None
+        if isinstance(service, PhaseType):
+            if len(service.initial) == 1:
+                kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
+                return kind(question, arrival, service, self._occupancy)
+            if isinstance(share, Servers) and share.m == 1:
+                exact = partial(_on_one_server, arrival, service, int(share.permanent))
+        if exact and not question.waiting:
+            return exact(question)
         if question.present is not None:
-            raise unsupported("the sojourn time given present, unless sizes are exponential")
-        return OtherSizes(question, self.arrival_rate, self.service, self._occupancy)
+            raise unsupported(f"{subject(question)} given present, with this size law and share")
+        return OtherSizes(question, service, self._occupancy, exact)
+
+
+def _on_one_server(
+    arrival: float, service: PhaseType, permanent: int, question: Question
+) -> Sojourn:
+    """Example 2.1, for phase-type sizes."""
+    law = service._from(service.initial)
+    transform = PhaseTransform(arrival, law, question.present, permanent)
+    if question.size is None:
+        return TransformSojourn(question, subject(question), transform, law)
+    return TransformGivenSize(question, subject(question), transform)
 
 
 class _Population(TabulatedPopulation):

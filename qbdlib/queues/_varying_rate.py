@@ -1,18 +1,23 @@
 """A queue whose service rate follows a birth-death process (Núñez Queija 1997)."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.linalg import get_lapack_funcs, lu_solve
 
 from .. import _checks as check
 from .._base import EPS, Floats
 from .._errors import ModelError
+from ..laws import Exponential
 from ..numerics._markov import birth_death_logs
 from ..numerics._qbd import first_passage, level_times, level_weights
-from ..numerics._spectral import null_vectors, root_odds
+from ..numerics._spectral import eigenvalues, null_vectors, outer_roots, root_odds
+from ..simulation import _servers, _streams
+from ..simulation._engine import Model
 from ._geometric import GeometricPopulation, MatrixTail, SpectralTail, normalised
+from ._memory import backlog_memory, environment_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
@@ -88,20 +93,28 @@ class VaryingRateQueue(Queue):
         priority_arrival_rate: float,
         priority_service_rate: float,
         service_rate: float = 1.0,
+        *,
+        reserved_units: int = 0,
+        waiting_room: int = 0,
     ) -> "VaryingRateQueue":
         """The link of Section 8: jobs share the units that priority calls leave free.
 
         A priority call holds one of the `units` for an exponential time with rate
         `priority_service_rate`, and is lost if it finds them all held by other calls. Each free
         unit serves at `service_rate`. The environment's state is the number of calls.
+
+        As in Remark 8.1, there may be further `reserved_units` that no call can take, and a
+        `waiting_room` for that many calls.
         """
-        units = _check_states(check.whole("units", units, 1) + 1) - 1
-        calls = np.arange(units + 1)
+        units = check.whole("units", units, 1)
+        calls = np.arange(_check_states(units + check.whole("waiting_room", waiting_room) + 1))
+        held = np.minimum(calls, units)
+        free = units - held + check.whole("reserved_units", reserved_units)
         return cls(
             arrival_rate,
-            check.positive("service_rate", service_rate) * (units - calls),
-            np.full(units, check.positive("priority_arrival_rate", priority_arrival_rate)),
-            check.positive("priority_service_rate", priority_service_rate) * calls[1:],
+            check.positive("service_rate", service_rate) * free,
+            np.full(calls[-1], check.positive("priority_arrival_rate", priority_arrival_rate)),
+            check.positive("priority_service_rate", priority_service_rate) * held[1:],
         )
 
     @cached_property
@@ -117,9 +130,36 @@ class VaryingRateQueue(Queue):
         """R, the least non-negative solution of (3.2), by logarithmic reduction."""
         return self._reduction[1].copy()
 
+    def passage_matrix(self) -> Floats:
+        """G: from each state, the law of the environment when the jobs first drop by one."""
+        return self._reduction[0].copy()
+
     def spectrum(self) -> Floats:
         """The N + 1 eigenvalues of R in rising order, found as roots of det T(z) without R."""
         return self._odds / (1 + self._odds)
+
+    def roots(self) -> Floats:
+        """All the roots of det T(z) in rising order: `spectrum`, then 1, then those above 1.
+
+        The last are the reciprocals of G's eigenvalues. There are N of them, less one for each
+        service rate of 0 (Theorem 4.5 and Remark 4.1).
+        """
+        return np.concatenate([self.spectrum(), [1.0], outer_roots(*self._rates)])
+
+    def eigenvalue_curves(self, z: ArrayLike) -> Floats:
+        """The N + 1 eigenvalues of T(z) at each real z, rising along the last axis (4.1)."""
+        points = check.numbers("z", z)
+        check.refuse("z", points, np.abs(points) > 1e100, "must be finite, and below 1e100")
+        values = [eigenvalues(*self._rates, point) for point in points.flat]
+        return np.reshape(values, (*points.shape, len(self.service_rates)))
+
+    def slow_spectrum(self) -> Floats:
+        """The limit of `spectrum` as the environment slows to a stop (Theorem 6.1)."""
+        return np.sort(self.arrival_rate / np.maximum(self.service_rates, self.arrival_rate))
+
+    def fast_spectrum(self) -> Floats:
+        """Its limit as the environment speeds up, which is an M/M/1 queue's (Theorem 6.2)."""
+        return np.append(np.zeros(len(self.up_rates)), self.arrival_rate / self.mean_capacity)
 
     def joint(self, levels: int) -> Floats:
         """``[j, i]``: the probability of j < levels jobs with the environment in state i."""
@@ -128,6 +168,24 @@ class VaryingRateQueue(Queue):
         check.at_most("the number of entries", entries, MAX_ENTRIES, "ask for fewer levels")
         head, tail = self._matrix_form
         return np.vstack([head[:levels], tail.levels(max(levels - len(head), 0))])
+
+    def _simulated(self) -> Model:
+        states, sizes = len(self.service_rates), Exponential(1.0)
+        moves = sparse.diags_array(
+            [self.up_rates, self.down_rates], offsets=[1, -1], shape=(states, states)
+        )
+        levels = [
+            _servers.LevelRates(
+                self.service_rates, moves, rate * sparse.eye_array(states), np.zeros(states), None
+            )
+            for rate in [*self.feedback_rates, self.arrival_rate]
+        ]
+        generator = moves - sparse.diags_array(moves.sum(axis=1))
+        memory = max(
+            environment_memory(generator, self.arrival_rate),
+            backlog_memory(self.arrival_rate / self.mean_capacity, sizes),
+        )
+        return Model(partial(_streams.on_demand, law=sizes), _servers.modulated(levels), memory)
 
     def _phase_count(self, job_class: int | None, present: int | None) -> int:
         return len(self.service_rates)
@@ -164,6 +222,10 @@ class VaryingRateQueue(Queue):
         return np.exp(birth_death_logs(self.up_rates / self.down_rates) / 2)
 
     @property
+    def _rates(self) -> tuple[float, Floats, Floats, Floats]:
+        return self.arrival_rate, self.service_rates, self.up_rates, self.down_rates
+
+    @property
     def _blocks(self) -> tuple[Floats, Floats, Floats]:
         """The blocks of (2.3) that lead down, sideways and up."""
         states = len(self.service_rates)
@@ -198,7 +260,7 @@ class VaryingRateQueue(Queue):
 
     @cached_property
     def _odds(self) -> Floats:
-        return root_odds(self.arrival_rate, self.service_rates, self.up_rates, self.down_rates)
+        return root_odds(*self._rates)
 
     @cached_property
     def _spectral_form(self) -> tuple[Floats, SpectralTail]:
@@ -207,8 +269,7 @@ class VaryingRateQueue(Queue):
         In the symmetric coordinates of Theorem 4.1 the null vectors are close to orthogonal.
         """
         odds, roots = self._odds, self._root_law
-        rates = (self.service_rates, self.up_rates, self.down_rates)
-        vectors = null_vectors(self.arrival_rate, *rates, odds)
+        vectors = null_vectors(*self._rates, odds)
         head, target, growth = np.empty((0, len(odds))), roots, np.ones(len(odds))
         if len(self.feedback_rates):
             head, tail = self._matrix_form

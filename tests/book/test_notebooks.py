@@ -154,7 +154,7 @@ def test_level_dependent_follows_its_parameters(tmp_path):
     weights = np.cumprod([1, *(6 / np.arange(1, 7))])
     assert after["service_levels"]["blocked"][1] == within(weights[-1] / weights.sum(), 1e-6)
     assert after["figure_2"]["jobs"].max() <= 3
-    assert "[not applicable] Section 7. For N ≥ 30" in verdicts
+    assert "[not applicable] Section 7, carried over to our links. For N ≥ 30" in verdicts
 
 
 def test_semi_markov_follows_its_parameters(tmp_path):

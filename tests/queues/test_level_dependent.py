@@ -3,8 +3,10 @@ from itertools import pairwise
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
+from scipy import sparse
 from scipy.integrate import quad_vec
 from scipy.linalg import block_diag, expm
 from support import as_generator, close, random_phase_type, rngs, solve_stationary, within
@@ -175,6 +177,25 @@ def test_without_an_environment_the_mean_is_proportional_to_the_size(rng):
     slope, sizes = np.average(levels / capacities[1:], weights=found), np.array([0.01, 1, 100])
     assert queue.sojourn(sizes).mean() == close(slope * sizes)
     assert queue.asymptote().offset == within(0)
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, sparse.csr_array, np.array])
+def test_rates_may_come_as_any_table(table):
+    given = [[0.5] * 3] * 21, [[2, 1, 0]] * 21, BREAKDOWNS
+    queue = q.LevelDependentQueue(*map(table, given), on_arrival=[table(np.eye(3))] * 20)
+    assert queue.sojourn().mean() == close(3.509884532, rel=1e-9)
+
+
+def test_a_level_with_one_phase_needs_no_brackets():
+    flip = [[-1, 1], [1, -1]]
+    short = q.LevelDependentQueue(
+        [1, [1, 1]],
+        [0, [1, 3]],
+        [None, flip],
+        on_arrival=[[0.5, 0.5], None],
+        on_departure=[None, [[1], [1]]],
+    )
+    assert short.sojourn().mean() == close((5 + 3) / 14)
 
 
 def test_a_vanishing_job_waits_for_the_repair():

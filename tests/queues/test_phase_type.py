@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from scipy import stats
 from scipy.integrate import quad
 from support import close, random_phase_type, rngs, within
 
@@ -199,3 +200,37 @@ def test_uniformization_refuses_what_is_out_of_reach():
 def test_a_tolerance_that_cannot_be_met_is_refused(method):
     with pytest.raises(q.ConvergenceError, match="tol=1e-15"):
         q.PhaseTypeQueue(0.5, q.Exponential(1.0)).sojourn(tol=1e-15, method=method).sf(1.0)
+
+
+@pytest.mark.parametrize("found", [[2, 3, 0], [0, 0, 0], [0, 1, 2]])
+def test_both_methods_given_the_state_found(found):
+    # No job ever reaches the last phase, but one may be found there.
+    law = q.PhaseType([0.6, 0.4, 0], [[-3, 1, 0], [0.5, -1, 0], [2, 0, -2.5]])
+    queue = q.PhaseTypeQueue(0.2, law)
+    first, second = (
+        queue.sojourn(present=found, phase=1, method=m) for m in ("inversion", "uniformization")
+    )
+    assert first.sf([0.1, 2, 15]) == within(second.sf([0.1, 2, 15]))
+
+
+def test_the_states_found_mix_by_the_product_form():
+    states = [[k, 3 - k] for k in range(4)]
+    weights = FIGURE_1.state_probability(states)
+    assert weights.sum() == close(FIGURE_1.population().pmf(3))
+    for size in (None, 0.7):
+        moments = [FIGURE_1.sojourn(size, present=state).moment(2) for state in states]
+        assert np.average(moments, weights=weights) == close(
+            FIGURE_1.sojourn(size, present=3).moment(2)
+        )
+    assert FIGURE_1.state_probability([0, 0]) == close(0.15)
+    with pytest.raises(q.ModelError, match="present has 3 entries but needs 2"):
+        FIGURE_1.sojourn(present=[1, 1, 1])
+
+
+def test_the_cost_formula_is_the_papers_double_sum():
+    counts = FIGURE_1.operation_counts(2.0, tol=1e-3)
+    assert counts.levels == 47
+    assert counts.steps == stats.poisson.ppf(1 - 5e-4, 5.7 * 2)
+    levels = [n for h in range(1, counts.steps + 1) for n in range(counts.levels + h + 1)]
+    assert counts.formula == sum(2 * 4 * 2 * (n + 1) for n in levels)
+    assert 0 < counts.measured < FIGURE_1.operation_counts(20.0, tol=1e-3).measured

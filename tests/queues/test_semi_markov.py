@@ -119,3 +119,19 @@ def test_a_type_that_dies_out_does_not_count():
 def test_a_tiny_wait_keeps_its_digits():
     queue = q.SemiMarkovQueue(q.Deterministic(200.0), 1, "random")
     assert queue.waiting().mean() == close(math.exp(-200))
+
+
+def test_a_defective_root_is_accurate():
+    # The routing has a Jordan block of size 3 at 0, which breaks the paper's Assumption 1.
+    chain = np.eye(4, k=1) + np.outer(np.eye(4)[3], np.eye(4)[3])
+    mixing = 0.7 * np.eye(4) + 0.3 / 4
+    routing = 0.25 + 0.1 * (np.linalg.inv(mixing) @ chain @ mixing - np.eye(4)[3] @ mixing)
+    queue = q.SemiMarkovQueue(q.SemiMarkovArrivals(routing, [[q.Exponential(1)] * 4] * 4), 2)
+    assert np.linalg.matrix_rank(queue.rate_matrix(), 1e-10) == 3
+    assert queue.roots() == within([0, 0, 0, 0.5], 1e-12)
+
+
+def test_zero_gaps_are_batch_arrivals():
+    # Geometric batches with mean 2 at rate 0.2: the mean sojourn is 2 / (1 - load).
+    queue = q.SemiMarkovQueue(q.ZeroInflated(q.Exponential(0.2), 0.5), 1)
+    assert queue.sojourn().mean() == close(2 / 0.6)

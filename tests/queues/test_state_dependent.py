@@ -145,3 +145,81 @@ def test_an_infinite_moment_is_never_a_number():
     assert queue.population().mean() == close(1 / 7)
     with pytest.raises(q.ConvergenceError, match="infinite"):
         queue.moment_bounds(8, 1.0)
+
+
+def test_an_infinite_moment_is_found_behind_a_long_light_stretch():
+    queue = q.StateDependentQueue(
+        1, q.Exponential(1), lambda n: 2 / n if n < 300 else (n + 3) / n**2
+    )
+    assert queue.sojourn(1.0).mean() == close(1.0)
+    for ask in (queue.sojourn(1.0).var, queue.waiting().var, queue.population().var):
+        with pytest.raises(q.ConvergenceError, match="infinite"):
+            ask()
+
+
+@pytest.mark.parametrize("present", [None, 4])
+def test_waiting_moments_are_shifted_sojourn_moments(present):
+    queue = q.StateDependentQueue(1.5, q.Exponential(1.0), q.servers(2))
+    wait, stay = queue.waiting(2.0, present=present), queue.sojourn(2.0, present=present)
+    shifted = sum(math.comb(3, j) * (-2) ** (3 - j) * stay.moment(j) for j in range(4))
+    assert [wait.moment(3), wait.var()] == close([shifted, stay.var()])
+    assert wait.lst(0.3) == within(math.exp(0.6) * stay.lst(0.3))
+
+
+def test_identity_4_2_and_the_bounds_of_theorem_4_1():
+    queue = q.StateDependentQueue(3.0, q.Exponential(2.0), q.servers(2))
+    wait = queue.waiting()
+    assert queue.sojourn().var() == close(wait.var() + 0.25 + 2 * wait.mean() * 0.5)
+    lower, upper = queue.waiting_bounds(3, [1e-8, 1])
+    moments = queue.waiting([1e-8, 1]).moment(3)
+    assert lower[1] < moments[1] < upper[1]
+    assert moments[0] == close(upper[0], rel=1e-6)
+
+
+def test_a_tiny_wait_keeps_its_digits():
+    # With 20 servers at load 0.1, the mean wait is Erlang's C over the spare capacity.
+    blocked = stats.poisson.pmf(20, 0.1) / stats.poisson.cdf(20, 0.1)
+    expected = blocked / (1 - 0.1 / 20 * (1 - blocked)) / 19.9
+    for law in (q.Exponential(1.0), stats.uniform(0, 2)):
+        assert q.StateDependentQueue(0.1, law, q.servers(20)).waiting().mean() == close(expected)
+
+
+def test_a_share_above_1_has_no_waiting_time():
+    with pytest.raises(q.ModelError, match="above 1"):
+        q.StateDependentQueue(1.0, q.Exponential(1.0), bumpy).waiting().mean()
+
+
+@pytest.mark.parametrize("present", [None, 3])
+def test_permanent_jobs_with_phase_type_sizes_against_the_chain(present):
+    share = q.servers(1, permanent=2)
+    disguised = q.PhaseType([1, 0], [[-3, 2], [1, -2]])  # both phases end at rate 1
+    first, second = (
+        q.StateDependentQueue(0.6, law, share) for law in (disguised, q.Exponential(1))
+    )
+    one, other = (queue.sojourn(present=present) for queue in (first, second))
+    assert one.sf([0.1, 20]) == within(other.sf([0.1, 20]))
+    assert one.moment(3) == close(other.moment(3))
+    one, other = (queue.sojourn([0.5, 4], present=present) for queue in (first, second))
+    assert one.var() == close(other.var())
+    assert one.lst(0.2) == within(other.lst(0.2))
+    assert first.waiting(2.0).moment(2) == close(second.waiting(2.0).moment(2))
+
+
+def test_permanent_jobs_with_constant_sizes_against_a_chain():
+    share = q.servers(1, permanent=1)
+    queue = q.StateDependentQueue(0.3, q.Deterministic(1.0), share)
+    assert queue.sojourn(0.7).scv() == close(constant_size_scv_by_chain(0.3, share, 0.7))
+
+
+def test_the_family_3_21_makes_the_bound_tight():
+    law = q.ZeroInflated(q.Deterministic(1e7), 1e-7)
+    queue = q.StateDependentQueue(1.6, law, q.servers(2))
+    assert law.scv() == close(1e7 - 1)
+    assert queue.sojourn(5.0).moment(2) == close(queue.moment_bounds(2, 5.0)[1], rel=1e-6)
+
+
+def test_jobs_of_size_zero_leave_at_once():
+    queue = q.StateDependentQueue(2.0, q.ZeroInflated(q.Exponential(1), 0.25), q.servers(1))
+    rest = q.PhaseTypeQueue(0.5, q.Exponential(1)).sojourn()
+    assert queue.sojourn().sf([-1, 0, 3]) == within([1, 0.25, 0.25 * rest.sf(3)])
+    assert queue.sojourn().lst(1.0) == within(0.75 + 0.25 * rest.lst(1.0))

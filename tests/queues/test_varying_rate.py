@@ -2,6 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy.linalg import eigvals
 from support import as_generator, close, rngs, solve_stationary, within
 
 import qbdlib as q
@@ -147,3 +148,33 @@ def test_counts_may_be_any_numbers():
     assert population.sf(counts) == within([[1, 0.5, 0.25], [0, 0.125, 0]], 1e-15)
     assert population.pmf(counts) == within([[0, 0.5, 0], [0, 0.125, 0]], 1e-15)
     assert population.sf([]).shape == (0,)
+
+
+@given(rngs)
+def test_all_the_roots_against_the_companion_pencil(rng):
+    states = rng.integers(1, 8)
+    service = rng.uniform(0.5, 5, states) * np.append(1, rng.random(states - 1) < 0.7)
+    queue = at_load(0.7, service, *rng.uniform(0.2, 3, (2, states - 1)))
+    one, zero = np.eye(states), np.zeros((states, states))
+    environment = as_generator(np.diag(queue.up_rates, 1) + np.diag(queue.down_rates, -1))
+    local = environment - queue.arrival_rate * one - np.diag(service)
+    pencil = np.block([[zero, one], [-queue.arrival_rate * one, -local]])
+    expected = eigvals(pencil, np.block([[one, zero], [zero, np.diag(service)]])).real
+    assert queue.roots() == close(np.sort(expected[np.abs(expected) < 1e9]), rel=1e-9)
+    assert queue.passage_matrix() == within(
+        queue.rate_matrix() * service / queue.arrival_rate, 1e-13
+    )
+    polynomial = queue.arrival_rate * one - 2 * local + 4 * np.diag(service)
+    assert queue.eigenvalue_curves([-2]) == within([np.sort(np.linalg.eigvals(polynomial).real)])
+
+
+def test_the_slow_and_fast_limits():
+    slow, fast = (link(0.5, 6, 3 * speed, speed) for speed in (1e-12, 1e12))
+    assert slow.spectrum() == within(slow.slow_spectrum(), 1e-9)
+    assert fast.spectrum() == within(fast.fast_spectrum(), 1e-9)
+
+
+def test_reserved_units_and_a_waiting_room():
+    queue = q.VaryingRateQueue.priority_link(1, 2, 3, 1.5, 2, reserved_units=1, waiting_room=2)
+    assert queue.service_rates.tolist() == [6, 4, 2, 2, 2]
+    assert queue.down_rates.tolist() == [1.5, 3, 3, 3]

@@ -1,0 +1,175 @@
+"""Estimates from one long run, with intervals that allow for the correlation between jobs."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from .. import _checks as check
+from .._base import Floats, Integers, unwrap
+from .._errors import ModelError, ShortRunWarning
+from ._engine import Jobs
+
+BATCHES = 24
+MIN_JOBS = 10 * BATCHES
+# A run should be this many times its queue's memory.
+_MEMORIES = 1000
+# The correlation between neighbouring tenths of a batch, above which batches are too short.
+_CORRELATION = 0.35
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated ``value``, with the ends ``low`` and ``high`` of its 95% confidence interval."""
+
+    value: Any
+    low: Any
+    high: Any
+
+
+class Simulation:
+    """The accepted jobs of one run, in the order of arrival and after the warm-up.
+
+    The arrays are ``sojourn_times``, ``sizes``, ``present`` (the number of others that each job
+    found), ``phases`` and ``job_classes``. Intervals come from the means of 24 consecutive batches.
+    Every estimate takes a mask `where` to restrict it to some of the jobs, such as
+    ``where=run.present == 3``.
+    """
+
+    def __init__(self, jobs: Jobs) -> None:
+        for array in jobs:
+            array.flags.writeable = False
+        self.sojourn_times: Floats = jobs.sojourns
+        self.sizes: Floats = jobs.sizes
+        self.present: Integers = jobs.present
+        self.phases: Integers = jobs.phases
+        self.job_classes: Integers = jobs.classes
+        self._blocked = jobs.blocked
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.sizes):,} jobs>"
+
+    def mean(self, values: ArrayLike | None = None, *, where: ArrayLike | None = None) -> Estimate:
+        """The mean sojourn time, or the mean of any other `values`, one for each job."""
+        return _ratio(*self._chosen(values, where))
+
+    def var(self, values: ArrayLike | None = None, *, where: ArrayLike | None = None) -> Estimate:
+        """The variance of the sojourn time, or of any other `values`."""
+        chosen, mask = self._chosen(values, where)
+        return _ratio(mask * (chosen - chosen.sum() / mask.sum()) ** 2, mask)
+
+    def sf(self, t: ArrayLike, *, where: ArrayLike | None = None) -> Estimate:
+        """The fraction of the jobs that stayed longer than t."""
+        times, mask = check.numbers("t", t), self._mask(where)
+        rows = []
+        for time in times.flat:
+            later = (self.sojourn_times > time) & mask
+            if 0 < time < math.inf:
+                _warn_if_rare(later, f"t={time:g}")
+            fraction = _ratio(later, mask)
+            rows.append((fraction.value, max(fraction.low, 0.0), min(fraction.high, 1.0)))
+        return _gathered(rows, times.shape)
+
+    def quantile(self, p: ArrayLike, *, where: ArrayLike | None = None) -> Estimate:
+        """The time within which the fraction p of the jobs left."""
+        levels, mask = check.numbers("p", p), self._mask(where)
+        check.refuse("p", levels, (levels <= 0) | (levels >= 1), "must lie between 0 and 1")
+        ordered, rows = np.sort(self.sojourn_times[mask]), []
+        for level in levels.flat:
+            value = ordered[int(level * len(ordered))]
+            _warn_if_rare((self.sojourn_times >= value) & mask, f"p={level:g}")
+            # The interval of the tail at that time, read back through the sample's quantiles.
+            tail = _ratio((self.sojourn_times > value) & mask, mask)
+            low, high = (
+                int((level + tail.value - end) * len(ordered)) for end in (tail.high, tail.low)
+            )
+            rows.append(
+                (
+                    value,
+                    ordered[low] if low > 0 else 0.0,
+                    ordered[high] if high < len(ordered) - 1 else math.inf,
+                )
+            )
+        return _gathered(rows, levels.shape)
+
+    def blocking_probability(self) -> Estimate:
+        """The fraction of the arrivals that were turned away."""
+        return _ratio(self._blocked, self._blocked + 1)
+
+    def _mask(self, where: ArrayLike | None) -> Any:
+        mask = np.ones(len(self.sizes), dtype=bool) if where is None else np.asarray(where)
+        if mask.dtype != bool or mask.shape != self.sizes.shape:
+            raise ModelError(
+                f"where must hold True or False for each of the {len(self.sizes)} jobs"
+            )
+        if not mask.any():
+            raise ModelError("where selects no job; widen it, or simulate more jobs")
+        _warn_if_rare(mask, "where")
+        return mask
+
+    def _chosen(self, values: ArrayLike | None, where: ArrayLike | None) -> tuple[Floats, Any]:
+        mask = self._mask(where)
+        if values is None:
+            return mask * self.sojourn_times, mask
+        raw = np.asarray(values)
+        if raw.shape != mask.shape:
+            raise ModelError(f"values has shape {raw.shape}, but needs one entry for each job")
+        return check.numbers(
+            "values", np.where(mask, raw, 0) if raw.dtype.kind in "biuf" else raw
+        ), mask
+
+
+def warn_if_short(sojourns: Floats, memory: float) -> None:
+    """Warn if the queue's parameters, or the run itself, show that its batches are too short."""
+    count = len(sojourns)
+    starts = _starts(count, 10 * BATCHES)
+    means = np.add.reduceat(sojourns, starts) / np.diff(starts, append=count)
+    means = np.where(np.ptp(means) > 1e-9 * means.mean(), means - means.mean(), 0.0)
+    if math.isinf(memory):
+        advice = "sizes with an infinite variance make every run too short for the mean"
+    elif count < _MEMORIES * memory:
+        advice = f"simulate about {_MEMORIES * memory:.0e} jobs or more"
+    elif means[1:] @ means[:-1] > _CORRELATION * (means @ means):
+        advice = "its batches are still correlated, so simulate ten times as many jobs"
+    else:
+        return
+    message = f"jobs={count} is too short a run at this load, so intervals are too narrow; {advice}"
+    warnings.warn(message, ShortRunWarning, stacklevel=3)
+
+
+def _starts(count: int, parts: int = BATCHES) -> Integers:
+    return np.arange(parts) * count // parts
+
+
+def _warn_if_rare(mask: Any, what: str) -> None:
+    batches = np.logical_or.reduceat(mask, _starts(len(mask))).sum()
+    if batches < BATCHES * 2 // 3:
+        message = (
+            f"{what} leaves jobs in only {batches} of {BATCHES} batches, so its interval is "
+            "unreliable; simulate more jobs"
+        )
+        warnings.warn(message, ShortRunWarning, stacklevel=3)
+
+
+def _ratio(top: Any, bottom: Any) -> Estimate:
+    """The ratio of two sums over the jobs, with its interval from the batches' residuals."""
+    above, below = (np.add.reduceat(x, _starts(len(x)), dtype=float) for x in (top, bottom))
+    value = float(above.sum() / below.sum())
+    residuals = above - value * below
+    deviation = residuals.std(ddof=1)
+    if not deviation > 0:
+        return Estimate(value, value, value)
+    # Batch means of a queue lean to the right. Willink's cubic moves the t interval to match.
+    lean = ((residuals / deviation) ** 3).sum() / (6 * (BATCHES - 1) * (BATCHES - 2)) * BATCHES**0.5
+    points = stdtrit(BATCHES - 1, [0.975, 0.025]) - lean
+    root = np.cbrt(1 + 6 * lean * points)
+    low, high = value - 3 * points / (root**2 + root + 1) * deviation * BATCHES**0.5 / below.sum()
+    return Estimate(value, float(low), float(high))
+
+
+def _gathered(rows: list[Any], shape: tuple[int, ...]) -> Estimate:
+    return Estimate(*(unwrap(column.reshape(shape)) for column in np.reshape(rows, (-1, 3)).T))

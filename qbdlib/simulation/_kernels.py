@@ -1,0 +1,211 @@
+"""The compiled event loops.
+
+Each runs until it has finished, needs more jobs or more room, or has spent its budget of events.
+All its state is in arrays, so the caller can look at the clock or the keyboard, and carry on.
+The clock restarts whenever the queue is empty, so a long run loses no digits.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+MOVE, ARRIVE, BLOCK = 0, 1, 2
+_EVENTS_PER_CALL = 500_000
+# What is kept between calls. `position` is the next job of the batch, and `left` counts the
+# recorded jobs that have not yet gone.
+STATE = np.dtype(
+    [(name, np.float64) for name in ("clock", "service", "weight", "weight_error")]
+    + [
+        (name, np.int64)
+        for name in ("jobs", "phase", "position", "arrivals", "left", "blocked", "events")
+    ]
+)
+# A job that is present. Under sharing, `finish` is the service per unit of weight at which it ends.
+JOB = np.dtype(
+    [("finish", np.float64), ("arrived", np.float64), ("weight", np.float64), ("id", np.int64)]
+)
+
+
+class Choices(NamedTuple):
+    """For each state, the outcomes ``starts[state]`` to ``starts[state + 1]``, with rising sums."""
+
+    starts: Any
+    sums: Any
+    phases: Any
+    kinds: Any
+
+
+class Tables(NamedTuple):
+    """The server. State ``firsts[level] + phase`` has a capacity, events, and a departure's effect.
+
+    The last level repeats for ever.
+    """
+
+    firsts: Any
+    capacities: Any
+    events: Choices
+    departures: Choices
+
+
+class Record(NamedTuple):
+    """What is written down for each job, in the order of arrival."""
+
+    sojourns: Any
+    present: Any
+    phases: Any
+    blocked: Any
+
+
+@numba.njit(cache=True, inline="always")
+def _choose(sums: Any, low: int, high: int, rng: Any) -> int:
+    high -= 1
+    if low < high:
+        point = rng.random() * sums[high]
+        while low < high:
+            middle = (low + high) >> 1
+            if sums[middle] > point:
+                high = middle
+            else:
+                low = middle + 1
+    return low
+
+
+@numba.njit(cache=True, inline="always")
+def _add_weight(state: Any, weight: float) -> None:
+    """A compensated sum, so that a huge weight leaves no trace when it goes."""
+    total = state.weight + weight
+    part = total - state.weight
+    state.weight_error += (state.weight - (total - part)) + (weight - part)
+    state.weight = total
+
+
+@numba.njit(cache=True, inline="always")
+def _pop(heap: Any, count: int) -> None:
+    """Remove the first of `count` + 1 jobs from the heap."""
+    hole = 0
+    while 2 * hole + 1 < count:
+        child = 2 * hole + 1
+        child += child + 1 < count and heap[child + 1].finish < heap[child].finish
+        if heap[child].finish >= heap[count].finish:
+            break
+        heap[hole] = heap[child]
+        hole = child
+    heap[hole] = heap[count]
+
+
+@numba.njit(cache=True, inline="always")
+def _open_slot(heap: Any, count: int, finish: float) -> int:
+    """The place in a heap of `count` jobs for a new one."""
+    hole = count
+    while hole and heap[(hole - 1) >> 1].finish > finish:
+        heap[hole] = heap[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    return hole
+
+
+@numba.njit(cache=True, inline="always")
+def _arrive(state: Any, job: Any, finish: float, present: Any) -> None:
+    job.finish, job.arrived, job.id = finish, state.clock, state.arrivals
+    if state.arrivals < len(present):
+        present[state.arrivals] = state.jobs
+    state.jobs += 1
+    state.arrivals += 1
+    state.position += 1
+
+
+@numba.njit(cache=True, error_model="numpy")
+def share(
+    states: Any, heap: Any, gaps: Any, sizes: Any, weights: Any, tables: Any, record: Any, rng: Any
+) -> None:
+    """Processor sharing. All jobs gain service together, so a heap orders their departures."""
+    state, top = states[0], len(tables.firsts) - 1
+    firsts, capacities, (starts, sums, phases, kinds), (exits, exit_sums, exit_phases, _) = tables
+    sojourns, present, first_phases, blocked = record
+    for _ in range(_EVENTS_PER_CALL):
+        if not state.left or state.position == len(sizes) or state.jobs == len(heap):
+            return
+        state.events += 1
+        here = firsts[min(state.jobs, top)] + state.phase
+        speed, to_leave, to_switch = 0.0, np.inf, np.inf
+        if state.jobs:
+            speed = capacities[here] / (state.weight + state.weight_error)
+            work = heap[0].finish - state.service
+            to_leave = work / speed if work > 0 else 0.0
+        if starts[here] < starts[here + 1]:
+            to_switch = rng.standard_exponential() / sums[starts[here + 1] - 1]
+        to_arrive = gaps[state.position]
+        step = min(to_leave, to_switch, to_arrive)
+        gaps[state.position] -= step
+        if state.jobs:
+            state.clock += step
+            state.service += speed * step
+
+        if step == to_leave:
+            if heap[0].id < len(sojourns):
+                sojourns[heap[0].id] = state.clock - heap[0].arrived
+                state.left -= 1
+            _add_weight(state, -heap[0].weight)
+            state.jobs -= 1
+            _pop(heap, state.jobs)
+            if exits[here] < exits[here + 1]:
+                state.phase = exit_phases[_choose(exit_sums, exits[here], exits[here + 1], rng)]
+            if not state.jobs:
+                state.clock = state.service = state.weight = state.weight_error = 0.0
+            continue
+        if step == to_switch:
+            event = _choose(sums, starts[here], starts[here + 1], rng)
+            state.phase = phases[event]
+            state.blocked += kinds[event] == BLOCK
+            if kinds[event] != ARRIVE:
+                continue
+            if state.arrivals < len(sojourns):
+                first_phases[state.arrivals], blocked[state.arrivals] = state.phase, state.blocked
+            state.blocked = 0
+        weight = weights[state.position]
+        finish = state.service + sizes[state.position] / weight
+        job = heap[_open_slot(heap, state.jobs, finish)]
+        job.weight = weight
+        _add_weight(state, weight)
+        _arrive(state, job, finish, present)
+
+
+@numba.njit(cache=True)
+def random_order(states: Any, room: Any, gaps: Any, sizes: Any, record: Any, rng: Any) -> None:
+    """One job at a time, at speed 1. The job in service is first, and `finish` holds its size.
+
+    ``service`` is the time at which that service ends.
+    """
+    state, sojourns = states[0], record.sojourns
+    for _ in range(_EVENTS_PER_CALL):
+        if not state.left or state.position == len(sizes) or state.jobs == len(room):
+            return
+        state.events += 1
+        if state.jobs and state.service - state.clock <= gaps[state.position]:
+            gaps[state.position] -= state.service - state.clock
+            state.clock = state.service
+            state.jobs -= 1
+            if not state.jobs:
+                continue
+            chosen = 1 + int(rng.random() * state.jobs)
+            room[0] = room[chosen]
+            room[chosen] = room[state.jobs]
+        else:
+            state.clock = state.clock + gaps[state.position] if state.jobs else 0.0
+            _arrive(state, room[state.jobs], sizes[state.position], record.present)
+            if state.jobs > 1:
+                continue
+        state.service = state.clock + room[0].finish
+        if room[0].id < len(sojourns):
+            sojourns[room[0].id] = (state.clock - room[0].arrived) + room[0].finish
+            state.left -= 1
+
+
+@numba.njit(cache=True)
+def walk(sums: Any, start: int, steps: int, rng: Any) -> Any:
+    """The outcomes of a Markov chain's steps. Outcome j leads to state j modulo their number."""
+    outcomes, state = np.empty(steps, dtype=np.int64), start
+    for i in range(steps):
+        outcomes[i] = _choose(sums[state], 0, sums.shape[1], rng)
+        state = outcomes[i] % len(sums)
+    return outcomes

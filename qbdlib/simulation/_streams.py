@@ -1,0 +1,96 @@
+"""Endless streams of jobs, drawn in batches."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import Floats, Integers
+from ..laws import MAP, Law, SemiMarkovArrivals
+from ._kernels import walk
+
+BATCH = 2**15
+
+
+class Batch(NamedTuple):
+    """Some jobs, each with the gap before it. Infinite gaps leave the arrivals to the server."""
+
+    gaps: Floats
+    sizes: Floats
+    weights: Floats
+    phases: Integers
+    classes: Integers
+
+
+def classes(
+    rng: np.random.Generator, rates: Any, laws: Sequence[Law], weights: Any = None
+) -> Iterator[Batch]:
+    """Poisson arrivals of several classes. A job's phase is the first of its own size law."""
+    total = np.sum(rates)
+    weights = np.ones(len(laws)) if weights is None else weights
+    while True:
+        kinds = np.zeros(BATCH, dtype=np.int64)
+        if len(laws) == 1:
+            sizes, phases = laws[0]._sample(rng, BATCH)
+        else:
+            kinds = rng.choice(len(laws), BATCH, p=np.divide(rates, total))
+            sizes, phases = _sample_by_kind(rng, kinds, dict(enumerate(laws)))
+        yield Batch(rng.exponential(1 / total, BATCH), sizes, weights[kinds], phases, kinds)
+
+
+def on_demand(rng: np.random.Generator, law: Law) -> Iterator[Batch]:
+    """Sizes for a server that makes its own arrivals."""
+    while True:
+        yield plain(np.full(BATCH, np.inf), law._sample(rng, BATCH)[0])
+
+
+def correlated(
+    rng: np.random.Generator, arrivals: MAP | SemiMarkovArrivals, law: Law
+) -> Iterator[Batch]:
+    """Arrivals with memory. A job's phase is its type."""
+    steps = (
+        _map_gaps(rng, arrivals) if isinstance(arrivals, MAP) else _semi_markov_gaps(rng, arrivals)
+    )
+    for gaps, types in steps:
+        yield plain(gaps, law._sample(rng, len(gaps))[0])._replace(phases=types)
+
+
+def plain(gaps: Floats, sizes: Floats) -> Batch:
+    """Jobs of one class and one weight."""
+    zeros = np.zeros(len(gaps), dtype=np.int64)
+    return Batch(gaps, sizes, np.ones(len(gaps)), zeros, zeros)
+
+
+def _sample_by_kind(
+    rng: np.random.Generator, kinds: Integers, laws: dict[int, Law]
+) -> tuple[Floats, Integers]:
+    values, phases = np.empty(len(kinds)), np.empty(len(kinds), dtype=np.int64)
+    order = np.argsort(kinds, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        values[members], phases[members] = laws[kinds[members[0]]]._sample(rng, len(members))
+    return values, phases
+
+
+def _semi_markov_gaps(
+    rng: np.random.Generator, arrivals: SemiMarkovArrivals
+) -> Iterator[tuple[Floats, Integers]]:
+    count, sums, last = len(arrivals.routing), np.cumsum(arrivals.routing, axis=1), 0
+    laws = {source * count + target: law for source, target, law in arrivals._moves}
+    while True:
+        types = walk(sums, last, BATCH, rng)
+        yield _sample_by_kind(rng, np.append(last, types[:-1]) * count + types, laws)[0], types
+        last = types[-1]
+
+
+def _map_gaps(rng: np.random.Generator, arrivals: MAP) -> Iterator[tuple[Floats, Integers]]:
+    """A batch holds the arrivals among a fixed number of jumps, so it may be empty."""
+    count, last, carried = len(arrivals.d0), 0, 0.0
+    sums = np.cumsum(np.hstack([np.maximum(arrivals.d0, 0), arrivals.d1]), axis=1)
+    while True:
+        outcomes = walk(sums, last, BATCH, rng)
+        phases, arrive = outcomes % count, outcomes >= count
+        stays = rng.standard_exponential(BATCH) / sums[np.append(last, phases[:-1]), -1]
+        gaps = np.bincount(np.cumsum(arrive) - arrive, stays, arrive.sum() + 1).astype(float)
+        gaps[0] += carried
+        yield gaps[:-1], phases[arrive]
+        last, carried = phases[-1], gaps[-1]
