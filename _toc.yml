@@ -10,5 +10,6 @@ parts:
       - file: book/phase_type
   - caption: Reference
     chapters:
+      - file: book/scorecard
       - file: book/api
       - file: book/references

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,19 @@ class ScipyLaw(Law):
         return f"<SciPy law {self.frozen.dist.name}>"
 
     def _moment(self, k: int) -> float:
-        value = self.frozen.mean() if k == 1 else self.frozen.moment(k)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                mean = self.frozen.mean()
+                value = (
+                    mean
+                    if k == 1
+                    else self.frozen.var() + mean**2
+                    if k == 2
+                    else self.frozen.moment(k)
+                )
+            except Warning as warning:
+                raise ConvergenceError(f"moment {k} of {self!r} may be infinite") from warning
         # SciPy reports a moment that does not exist as NaN, or as the negative value of a formula.
         return value if value > 0 else math.inf
 

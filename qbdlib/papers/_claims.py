@@ -1,6 +1,7 @@
 """A statement of a paper, with the evidence and the verdict that follows from it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -20,12 +21,17 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Claim:
-    """One statement of a paper: where it stands, what it says, and what was found."""
+    """One statement of a paper: where it stands, what it says, and what was found.
+
+    ``section`` is the anchor of its place in the chapter. A misprint also has its ``correction``.
+    """
 
     where: str
     statement: str
     evidence: str
     verdict: Verdict
+    section: str = "verdicts"
+    correction: str = ""
 
 
 def judge(where: str, statement: str, holds: Any, evidence: str) -> Claim:
@@ -58,6 +64,37 @@ def agreement(
     close = gaps <= within
     outcome = f"agree to within {within:g}" if close.all() else f"differ by up to {gaps.max():.2g}"
     return judge(where, statement, close, f"{what} {outcome} of their size.")
+
+
+def difference(
+    where: str, statement: str, first: Any, second: Any, what: str, within: float = 2e-8
+) -> Claim:
+    """As `agreement`, with an absolute error. The default allows each side its own tolerance."""
+    gap = np.abs(np.subtract(first, second)).max()
+    outcome = f"are within {within:g} of each other" if gap <= within else f"differ by {gap:.2g}"
+    return judge(where, statement, gap <= within, f"{what} {outcome}.")
+
+
+def misprint(
+    where: str, statement: str, correction: str, *, actual: float, printed: float, mended: float
+) -> Claim:
+    """A formula as printed and as corrected, against the value that another route gives.
+
+    The correction is offered only if it gives that value and the printed formula does not.
+    """
+    evidence = (
+        f"In an example the value is {number(actual)}, against {number(printed)} as printed and "
+        f"{number(mended)} as corrected."
+    )
+    right, mends = (math.isclose(value, actual, rel_tol=1e-6) for value in (printed, mended))
+    if right:
+        return not_applicable(where, statement, "At these parameters both readings agree.")
+    return Claim(where, statement, evidence, Verdict.CORRECTED, correction=correction * mends)
+
+
+def placed(section: str, *claims: Claim) -> list[Claim]:
+    """The claims, with the anchor of the chapter's section that shows them."""
+    return [replace(claim, section=section) for claim in claims]
 
 
 def tally(holds: Any) -> str:

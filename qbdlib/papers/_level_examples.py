@@ -10,7 +10,8 @@ import pandas as pd
 from .._base import Floats
 from ..laws import Erlang, Exponential
 from ..queues import DiscriminatoryQueue, LevelDependentQueue
-from ._claims import Claim, agreement, judge, number
+from ._claims import Claim, agreement, judge, misprint, not_checkable, number
+from ._parameters import size_rule
 
 _JUMPS = 12
 
@@ -60,15 +61,38 @@ def path(queue: LevelDependentQueue, seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["time", "service", "jobs", "capacity"])
 
 
-def claims(examples: dict[str, LevelDependentQueue], rate: float) -> list[Claim]:
-    """The statements that these queues, or others as small, can test."""
+def clock_claims(examples: dict[str, LevelDependentQueue], rate: float) -> list[Claim]:
+    """The remarks of Sections 3 and 4."""
+    line = examples["environment"].asymptote()
+    return [
+        _reward_rate(rate, len(examples["outages"].arrival_rates) - 1),
+        agreement(
+            "Remarks 3.4, 4.2 and 4.3",
+            "The permanent job gets the capacity c* − ρ*.",
+            1 / line.slope,
+            line.capacity - line.load,
+            "With an environment, its mean speed and that difference",
+        ),
+        not_checkable(
+            "Remarks 4.1 and 4.4",
+            "The limit holds for more general processes, and ties in with branching.",
+            "These are arguments, with nothing to compute.",
+        ),
+    ]
+
+
+def worked_claims(examples: dict[str, LevelDependentQueue], rate: float) -> list[Claim]:
+    """Remark 3.5, and Sections 5, 7 and 8."""
     top = len(examples["outages"].arrival_rates) - 1
     return [
         *_remark_3_5(rate, top),
-        _reward_rate(rate, top),
         *_outages(examples["outages"]),
-        *_proportionality(examples),
         *_generalisations(rate, top),
+        not_checkable(
+            "Section 9",
+            "Conjecture: the asymptote survives sizes with an infinite variance.",
+            "The model takes phase-type sizes only, whose moments are all finite.",
+        ),
     ]
 
 
@@ -109,37 +133,60 @@ def _reward_rate(rate: float, top: int) -> Claim:
     # On the service clock the number of other jobs is geometric, cut off at L - 1.
     jobs = np.arange(1, top + 1)
     slowdown = np.average(jobs, weights=(rate / mu) ** jobs)
-    return judge(
+    return misprint(
         "(4.1)",
         "A large job's sojourn per unit of size tends to E[χ / (μ r)].",
-        math.isclose(slope, slowdown / mu, rel_tol=1e-6),
-        f"In an M/M/1/L queue with μ = {mu:g} it tends to {number(slope)}. The formula gives "
-        f"{number(slowdown / mu)}, and {number(slowdown)} without the μ, as in Remark 4.2.",
+        "There is no μ in it, as in Remark 4.2.",
+        actual=slope,
+        printed=slowdown / mu,
+        mended=slowdown,
     )
 
 
 def _outages(queue: LevelDependentQueue) -> list[Claim]:
-    sizes = [0.1, 1, 10]
+    sizes, (nodes, weights) = [0.1, 1, 10], size_rule()
     tiny, vanishing = queue.sojourn([1e-9, 0]).mean()
     return [
         judge(
-            "Section 5, Remark 7.3",
+            "Lemmas 5.1 and 5.2, Remark 7.3",
             "With outages, a job of vanishing size has a positive mean sojourn.",
             [vanishing > 0, math.isclose(tiny, vanishing, rel_tol=1e-6)],
             f"Lemma 5.1 gives {number(vanishing)}, and the size 1e-9 gives {number(tiny)}.",
         ),
         agreement(
-            "(7.2), (7.3)",
+            "Corollaries 3.3 and 5.2, (7.2), (7.3), Remark 7.2",
             "The stable series and the form with γ give the same mean.",
             [queue.sojourn(sizes, method=m).mean() for m in ("uniformization", "relative_cost")],
             queue.sojourn(sizes, method="krylov").mean(),
             "With outages and sizes up to 10, both of them and our own method",
         ),
+        agreement(
+            "Theorem 5.1",
+            "With outages the transform is still a matrix exponential.",
+            weights @ queue.sojourn(nodes).lst(0.3),
+            queue.sojourn().lst(0.3),
+            "At s = 0.3, its average over the size and the transform of the absorption time",
+            within=1e-6,
+        ),
+        agreement(
+            "Corollary 5.3, Remark 5.1",
+            "A job that starts in an outage has an asymptote too.",
+            queue.sojourn(1e5, present=0, phase=2).mean(),
+            queue.asymptote(present=0, phase=2)(1e5),
+            "At τ = 1e5, its mean and that line",
+        ),
     ]
 
 
-def _proportionality(examples: dict[str, LevelDependentQueue]) -> list[Claim]:
-    curves = slowdowns(examples, np.array([0.1, 100]))
+def proportionality_claims(examples: dict[str, LevelDependentQueue]) -> list[Claim]:
+    """Section 6."""
+    sizes, closed = np.array([0.1, 100]), examples["arrivals by level"]
+    curves = slowdowns(examples, sizes)
+    # In Remark 6.2 the added job counts for neither the arrival rate nor the limit.
+    rates = [row[0] for row in closed.arrival_rates[:-1]]
+    guest = LevelDependentQueue([1, *rates, 0], [1] * (len(rates) + 2), None)
+    given = [guest.sojourn(sizes, present=n).mean() for n in range(len(rates) + 1)]
+    curves["guest"] = np.average(given, axis=0, weights=np.concatenate(closed.joint())) / sizes
 
     def claim(where: str, statement: str, name: str, proportional: bool, note: str = "") -> Claim:
         small, large = curves[name]
@@ -169,6 +216,9 @@ def _proportionality(examples: dict[str, LevelDependentQueue]) -> list[Claim]:
             "They break it for a job that joins the level at a random time.",
             "added at a random time",
             False,
+        ),
+        claim(
+            "Remark 6.2", "An added job that does not count in the level keeps it.", "guest", True
         ),
         claim("Section 9", "An environment breaks it too.", "environment", False),
     ]

@@ -1,7 +1,7 @@
 """Núñez Queija (1999), Sojourn times in non-homogeneous QBD processes with processor sharing."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._errors import ModelError
 from ..queues import LevelDependentQueue
+from ..simulation import Estimate, Simulation
 from . import _level_examples as examples
 from . import _parameters as parameters
-from ._claims import Claim, agreement, judge, not_checkable, number, tally
+from . import _simulated as simulated
+from ._claims import Claim, agreement, judge, misprint, not_checkable, number, placed, tally
 
 __all__ = ["Study"]
 
@@ -43,7 +45,8 @@ class Study:
         peak_rates: The peak rates in the maps.
         example_rate: The arrival rate in the small examples, below 1.
         example_levels: The most jobs that those admit, L.
-        seed: The seed of the path in Figure 2.
+        simulated_jobs: The length of each simulation, or 0 for none.
+        seed: The seed of the simulations, and of the path in Figure 2.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class Study:
         peak_rates: ArrayLike = (1.0, 4.0),
         example_rate: float = 0.5,
         example_levels: int = 20,
+        simulated_jobs: int = 500_000,
         seed: int = 0,
     ) -> None:
         self.capacity = check.positive("capacity", capacity)
@@ -80,7 +84,8 @@ class Study:
             "example_rate", check.positive("example_rate", example_rate)
         )
         self.example_levels = check.whole("example_levels", example_levels, 3)
-        self.seed = check.whole("seed", seed)
+        self.seed = check.seed(seed)
+        self._referee = simulated.Referee(simulated_jobs, seed)
         smallest = min(
             self._capacity_for(name, self.phase_counts[0]) * part
             for name, part in zip(_ADMISSIONS, (1, self.reserved_fraction), strict=True)
@@ -174,28 +179,92 @@ class Study:
         ]
         return pd.DataFrame(rows, columns=["admission", "blocked", "mean", "p50", "p99"])
 
+    @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """Simulated means near a size, on the links and with outages: ``queue``, ``size``."""
+        rows = []
+        for name, queue in self._simulable.items():
+            points = [
+                ((name, size), partial(_simulated_mean, size=size), queue.sojourn(size).mean())
+                for size in (0.5, 1.5, 2.5, 3.5, 4.5)
+            ]
+            rows += self._referee.rows(name, queue, points)
+        return simulated.frame(rows, "queue", "size")
+
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
-        share = 100 * -math.expm1(-5)
+        small, worst = (
+            (self._examples, self.example_rate),
+            self.error_map["approximation_error"].max(),
+        )
         return [
-            self._absorption_claim(),
-            self._asymptote_claim(),
-            *examples.claims(self._examples, self.example_rate),
-            self._above_claim("tangent"),
-            self._above_claim("asymptote"),
-            self._tangent_claim(),
-            judge(
-                "Section 7",
-                "Sizes up to 5/μ cover 99.9% of exponential jobs.",
-                round(share, 1) == 99.9,
-                f"They cover 1 − exp(−5), which is {share:.1f}%.",
+            *placed(
+                "the-model",
+                self._absorption_claim(),
+                self._simulation_claim(),
+                not_checkable(
+                    "Figures 1 and 2",
+                    "The model, and the change of clock.",
+                    "They are diagrams. The chapter draws its own.",
+                ),
             ),
-            not_checkable(
-                "Section 7, Figure 4",
-                "The numerical experiments on the link.",
-                "Their parameters are in a companion paper that we do not have.",
+            *placed(
+                "two-clocks",
+                simulated.agrees("Theorem 4.1", self.simulated),
+                self._asymptote_claim(),
+                *examples.clock_claims(*small),
             ),
+            *placed(
+                "how-good-are-the-lines",
+                self._above_claim("tangent"),
+                self._above_claim("asymptote"),
+                self._tangent_claim(),
+                judge(
+                    "Remark 7.5, carried over to our links",
+                    "The lower of the two lines is a useful approximation.",
+                    worst < 10,
+                    f"Its worst error is {number(worst, 2)}%, and we count under 10% as useful.",
+                ),
+                misprint(
+                    "Section 7",
+                    "Sizes up to 5/μ cover 99.9% of exponential jobs.",
+                    "They cover 1 − exp(−5), which is 99.3%.",
+                    actual=100 * self.link("mixed").service.cdf(5),
+                    printed=99.9,
+                    mended=-100 * math.expm1(-5),
+                ),
+                not_checkable(
+                    "Section 7, Figure 4",
+                    "The numerical experiments on the link.",
+                    "Their parameters are in a companion paper that we do not have.",
+                ),
+            ),
+            *placed(
+                "when-is-the-mean-proportional-to-the-size",
+                *examples.proportionality_claims(self._examples),
+            ),
+            *placed("four-worked-examples", *examples.worked_claims(*small)),
         ]
+
+    @property
+    def _simulable(self) -> dict[str, LevelDependentQueue]:
+        """The links are left out if a run would spend too long on their calls."""
+        quick = self.call_load * self.call_service_rate < 20 * self.transfer_load
+        return {**(self._links if quick else {}), "outages": self._examples["outages"]}
+
+    def _simulation_claim(self) -> Claim:
+        rows = []
+        for name, queue in self._simulable.items():
+            sojourn, blocked = queue.sojourn(), queue.blocking_probability()
+            points: list[simulated.Point] = [
+                ((), Simulation.mean, sojourn.mean()),
+                ((), lambda run: run.quantile(0.99), sojourn.ppf(0.99)),
+                ((), lambda run: run.mean(run.present == 0), queue.after_arrival(1)[0].sum()),
+            ]
+            if blocked * self._referee.jobs > 1000:
+                points.append(((), Simulation.blocking_probability, blocked))
+            rows += self._referee.rows(f"whole {name}", queue, points)
+        return simulated.agrees("Theorem 3.1, Remark 7.1", simulated.frame(rows))
 
     def _capacity_for(self, admission: str, phases: int) -> float:
         return (phases - 1) / (1 - self.reserved_fraction * (admission == "mixed"))
@@ -214,11 +283,7 @@ class Study:
         )
 
     def _absorption_claim(self) -> Claim:
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        edges = np.append(0, 2.0 ** np.arange(-14, 7))
-        radii = np.diff(edges)[:, None] / 2
-        sizes = (edges[:-1, None] + radii * (1 + nodes)).ravel()
-        masses = (radii * weights).ravel() * np.exp(-sizes)
+        sizes, masses = parameters.size_rule()
         queues = self._links.values()
         return agreement(
             "Theorems 3.1 and 3.2",
@@ -233,7 +298,7 @@ class Study:
         size = 1000 / min(self.call_service_rate, 1)
         lines = [queue.asymptote() for queue in self._links.values()]
         return agreement(
-            "Corollary 3.4",
+            "Corollaries 3.4 and 4.2",
             "The mean sojourn approaches the line τ / (c* − ρ*) + γ.",
             [queue.sojourn(size).mean() for queue in self._links.values()],
             [size / (line.capacity - line.load) + line.offset for line in lines],
@@ -271,6 +336,12 @@ class Study:
             f"{row['admission']} admission with N = {row['phases']}, the peak rate "
             f"{row['peak_rate']:g} and calls that end at rate {row['call_service_rate']:g}"
         )
+
+
+def _simulated_mean(run: Simulation, size: float) -> Estimate:
+    return run.mean(
+        run.sojourn_times * size / np.maximum(run.sizes, size / 2), where=simulated.near(run, size)
+    )
 
 
 def _errors(queue: LevelDependentQueue, sizes: np.ndarray) -> np.ndarray:

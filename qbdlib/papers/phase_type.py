@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -14,8 +14,11 @@ from .._base import Floats
 from .._errors import ConvergenceError, ModelError, TooLargeError
 from ..laws import Exponential, HyperExponential, PhaseType
 from ..queues import PhaseTypeQueue
+from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
-from ._claims import Claim, judge, not_applicable, not_checkable, number, tally
+from . import _phase_type_theory as theory
+from . import _simulated as simulated
+from ._claims import Claim, difference, judge, not_applicable, not_checkable, number, placed, tally
 
 __all__ = ["Study"]
 
@@ -37,6 +40,8 @@ class Study:
         short_scales: The values of N in Figure 4.
         serial_scales: The values of N in Figures 5 and 6. Ours.
         leak_rate: The rate of leaving from the first stage in Figure 6, v₁.
+        simulated_jobs: The length of each simulation, or 0 for none.
+        seed: The seed of the simulations.
 
     In the tables an infinite ``scale`` stands for the paper's M/M/1 approximation.
     """
@@ -52,6 +57,8 @@ class Study:
         short_scales: ArrayLike = (100, 1000, 10000),
         serial_scales: ArrayLike = (2, 10, 100, 10000),
         leak_rate: float = 0.5,
+        simulated_jobs: int = 500_000,
+        seed: int = 0,
     ) -> None:
         self.load = parameters.stable("load", check.positive("load", load))
         self.mean_size = check.positive("mean_size", mean_size)
@@ -68,6 +75,7 @@ class Study:
         self.short_scales = parameters.values("short_scales", short_scales)
         self.serial_scales = parameters.values("serial_scales", serial_scales)
         self.leak_rate = float(check.rates("leak_rate", leak_rate, 0, zero=True))
+        self._referee = simulated.Referee(simulated_jobs, seed)
 
     def hyperexponential(self, scv: float) -> PhaseTypeQueue:
         """The queue of Section 4.1, whose sizes have this squared coefficient of variation."""
@@ -140,6 +148,54 @@ class Study:
         ]
         return pd.DataFrame(rows, columns=["percentile", "scv", "time", "ratio"])
 
+    @cached_property
+    def state_found(self) -> pd.DataFrame:
+        """The tail of a short job that finds four others: ``long_jobs``, ``y``, ``tail``."""
+        queue, y = self.two_classes(self.long_scales[-1]), self._times
+        tails = {(k,): queue.sojourn(present=[4 - k, k], phase=0).sf(y) for k in (0, 1, 2, 4)}
+        return _tidy(["long_jobs"], y, tails)
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """Multiplications for one tail, at a load of 0.85 or less and to within 1e-4.
+
+        The columns are ``y``, ``M``, ``H``, the paper's ``formula``, the counts measured for its
+        ``table_1`` and for the library's ``capped`` chain, and the ``error`` of Table 1.
+        """
+        return theory.costs(self._moderate)
+
+    @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """Simulated tails: ``figure``, ``curve`` (the value of c² or N), ``y``."""
+        long = 1 / (1 - self.short_load)
+        curves = [
+            *(
+                (1, scv, self.hyperexponential(scv), 1, None)
+                for scv in np.unique(self.scvs[[0, -1]])
+            ),
+            *((2, n, self.two_classes(n), n, None) for n in self.long_scales[:2]),
+            *((3, n, self.two_classes(n), n * long, 1) for n in self.long_scales[:1]),
+            *((5, n, self.two_stages(n), n, None) for n in np.unique(self.serial_scales[[0, -1]])),
+            *(
+                (6, n, self.two_stages(n, leak=True), n, None)
+                for n in np.unique(self.serial_scales[[0, -1]])
+            ),
+        ]
+        rows = []
+        for figure, curve, queue, unit, job_class in curves:
+            times = getattr(self, f"figure_{figure}")["y"].unique()[[4, 14, 29]]
+            tails = queue.sojourn(job_class=job_class).sf(unit * times)
+            points = [
+                (
+                    (figure, curve, y),
+                    partial(_simulated_tail, time=unit * y, job_class=job_class),
+                    tail,
+                )
+                for y, tail in zip(times, tails, strict=True)
+            ]
+            rows += self._referee.rows(f"{figure} {curve:g}", queue, points)
+        return simulated.frame(rows, "figure", "curve", "y")
+
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
         y = self._times
@@ -156,49 +212,77 @@ class Study:
             return queue.sojourn().sf(y) - queue.sojourn(job_class=0).sf(y)
 
         return [
-            self._algorithm_claim(),
-            *self._variability_claims(),
-            _limit(
-                "(15), Figure 2",
-                "Long jobs make up P{W > Ny} for large N.",
-                long_jobs_only,
-                "Both sides are divided by 1 − β.",
+            *placed("the-model", self._algorithm_claim(), *theory.class_claims()),
+            *placed("variable-sizes", *self._variability_claims()),
+            *placed(
+                "large-jobs-among-small-ones",
+                _limit(
+                    "(15), Figure 2",
+                    "Long jobs make up P{W > Ny} for large N.",
+                    long_jobs_only,
+                    "Both sides are divided by 1 − β.",
+                ),
+                self._limit_of(
+                    "(17), Figure 3",
+                    "Long jobs see an M/M/1 queue slowed by the short ones.",
+                    self._long_tail,
+                    self.figure_3,
+                ),
+                _limit(
+                    "Conjecture 1",
+                    "P{W > Ny} tends to 1 − β times that M/M/1 tail.",
+                    conjecture_1,
+                    "Both sides are divided by 1 − β.",
+                ),
+                difference(
+                    "(16)",
+                    "A faster M/M/1 queue has the same sojourn on a shorter scale.",
+                    PhaseTypeQueue(3 * self.load, Exponential(3.0)).sojourn().sf(y / 3),
+                    _mm1(self.load, y),
+                    "The two tails",
+                ),
             ),
-            self._limit_of(
-                "(17), Figure 3",
-                "Long jobs see an M/M/1 queue slowed by the short ones.",
-                self._long_tail,
-                self.figure_3,
+            *placed(
+                "small-jobs-among-large-ones",
+                _limit(
+                    "(18), Figure 4", "Short jobs make up P{W > y} for large N.", short_jobs_only
+                ),
+                self._overlap_claim(),
+                self._conjecture_2_claim(),
+                self._permanent_claim(),
             ),
-            _limit(
-                "Conjecture 1",
-                "P{W > Ny} tends to 1 − β times that M/M/1 tail.",
-                conjecture_1,
-                "Both sides are divided by 1 − β.",
+            *placed(
+                "stages-in-series",
+                self._limit_of(
+                    "Figure 5",
+                    "With two stages in series, W / N tends to an M/M/1 sojourn.",
+                    self._serial_tail,
+                    self.figure_5,
+                ),
+                self._limit_of(
+                    "Figure 6",
+                    "With a leak, that tail is scaled by μ₁ / (μ₁ + v₁).",
+                    self._leaky_tail,
+                    self.figure_6,
+                ),
+                simulated.agrees("Figures 1, 2, 3, 5 and 6", self.simulated),
+                not_checkable(
+                    "Figures 1 to 6",
+                    "The printed curves are those of Section 4.",
+                    "The text omits the values of c² in Figure 1 and of N in Figures 5 "
+                    "and 6, and we "
+                    "have not compared with the pictures.",
+                ),
             ),
-            _limit("(18), Figure 4", "Short jobs make up P{W > y} for large N.", short_jobs_only),
-            self._overlap_claim(),
-            self._conjecture_2_claim(),
-            self._permanent_claim(),
-            self._limit_of(
-                "Figure 5",
-                "With two stages in series, W / N tends to an M/M/1 sojourn.",
-                self._serial_tail,
-                self.figure_5,
-            ),
-            self._limit_of(
-                "Figure 6",
-                "With a leak, that tail is scaled by μ₁ / (μ₁ + v₁).",
-                self._leaky_tail,
-                self.figure_6,
-            ),
-            not_checkable(
-                "Figures 1 to 6",
-                "The printed curves are those of Section 4.",
-                "The text omits the values of c² in Figure 1 and of N in Figures 5 and 6, and we "
-                "have not compared with the pictures.",
-            ),
+            *placed("given-what-a-job-finds", *theory.state_claims(self._moderate)),
+            *placed("what-the-algorithm-costs", *theory.algorithm_claims(self.costs)),
         ]
+
+    @cached_property
+    def _moderate(self) -> PhaseTypeQueue:
+        """A queue with two parallel phases that Table 1 can manage as printed."""
+        law = self.hyperexponential((1 + self._most_scv) / 2).service
+        return PhaseTypeQueue(min(self.load, 0.85) / law.mean(), law)
 
     @property
     def _long_load(self) -> float:
@@ -259,7 +343,7 @@ class Study:
         return _limit(where, statement, lambda scale: tail(scale, y) - limit.to_numpy(), lead)
 
     def _algorithm_claim(self) -> Claim:
-        claim = ("Section 3.3, Table 1", "Uniformization gives the tail with a guaranteed error.")
+        claim = ("Section 3.3", "Uniformization gives the tail with a guaranteed error.")
         scv, y = self.scvs[len(self.scvs) // 2], self.figure_1["y"].unique()
         queue = self.hyperexponential(scv)
         try:
@@ -332,6 +416,10 @@ class Study:
             f"ρ₂ gives {number(printed)}. The number of long jobs has the parameter "
             f"ρ₂ / (1 − ρ₁), which gives {number(right)}.",
         )
+
+
+def _simulated_tail(run: Simulation, time: float, job_class: int | None) -> Estimate:
+    return run.sf(time, where=None if job_class is None else run.job_classes == job_class)
 
 
 def _mm1(load: float, y: Floats) -> Floats:

@@ -2,23 +2,38 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy import stats
 
 from .. import _checks as check
 from .._base import Floats
 from .._errors import ModelError
-from ..laws import MMPP, Deterministic, Erlang, Law, PhaseType, SemiMarkovArrivals
+from ..laws import MAP, MMPP, Deterministic, Erlang, Exponential, Law, PhaseType, SemiMarkovArrivals
 from ..laws._phase_type import mixture
 from ..numerics._markov import stationary
-from ..queues import SemiMarkovQueue
+from ..queues import LevelDependentQueue, SemiMarkovQueue
+from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
-from ._claims import Claim, agreement, judge, not_applicable, not_checkable, number, tally
+from . import _semi_markov_theory as theory
+from . import _simulated as simulated
+from ._claims import (
+    Claim,
+    agreement,
+    judge,
+    misprint,
+    not_applicable,
+    not_checkable,
+    number,
+    placed,
+    tally,
+)
 
 __all__ = ["Study"]
 
@@ -43,6 +58,8 @@ class Study:
         quiet_factor: Example 2: θ₁ / λ, the arrival rate between bursts over the overall rate.
         switch_rates: Example 2: the rates r₁ and r₂ at which bursts start and end.
         burst_load: The load at which the matching, and the effect of a burst's length, are shown.
+        simulated_jobs: The length of each simulation, or 0 for none.
+        seed: The seed of the simulations.
     """
 
     def __init__(
@@ -54,6 +71,8 @@ class Study:
         quiet_factor: float = 0.75,
         switch_rates: ArrayLike = (0.05, 0.95),
         burst_load: float = 0.5,
+        simulated_jobs: int = 500_000,
+        seed: int = 0,
     ) -> None:
         self.service_rate = check.positive("service_rate", service_rate)
         self.loads = parameters.stable("loads", parameters.values("loads", loads))
@@ -71,6 +90,7 @@ class Study:
         self.switch_rates = check.rates("switch_rates", switch_rates)
         check.length("switch_rates", self.switch_rates, 2, "r₁ and r₂")
         self.burst_load = parameters.stable("burst_load", check.positive("burst_load", burst_load))
+        self._referee = simulated.Referee(simulated_jobs, seed)
 
     def example_1(self, nominal_rate: float, shape: str = "M") -> SemiMarkovArrivals:
         """Example 1 where (29) equals `nominal_rate`, with gaps of shape "M", "Er" or "D"."""
@@ -134,49 +154,160 @@ class Study:
         ]
         return pd.DataFrame(rows, columns=["arrivals", "burst_length", "mean"])
 
+    @cached_property
+    def seen_on_arrival(self) -> pd.DataFrame:
+        """What an arrival finds in Example 2's SMP(M): ``type``, ``jobs``, ``probability``."""
+        seen = SemiMarkovQueue(self._bursts, self.service_rate).seen_on_arrival(61)
+        rows = [(kind, *pair) for kind, column in enumerate(seen.T) for pair in enumerate(column)]
+        return pd.DataFrame(rows, columns=["type", "jobs", "probability"])
+
+    @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """Simulated points for both figures: ``figure``, ``arrivals``, ``arrival_rate``."""
+        rows = []
+        for figure, shape, load in product((1, 2), ("M", "Er"), simulated.some(self.loads)):
+            rate = load * self.service_rate
+            arrivals = (
+                self.example_1(rate, shape)
+                if figure == 1
+                else _matched(self.example_2(rate), shape)
+            )
+            rows += self._simulate((figure, f"SMP({shape})", rate), arrivals)
+        return simulated.frame(rows, "figure", "arrivals", "arrival_rate")
+
+    @cached_property
+    def other_arrivals(self) -> pd.DataFrame:
+        """The mean sojourn under other ``arrivals`` of one rate, exact and simulated."""
+        gap = 1 / (self.burst_load * self.service_rate)
+        lognormal = stats.lognorm(1.0, scale=gap * math.exp(-0.5))
+        processes = {
+            "constant gaps": Deterministic(gap),
+            "uniform gaps": stats.uniform(0, 2 * gap),
+            "lognormal gaps": lognormal,
+            "constant and lognormal in turn": SemiMarkovArrivals(
+                [[0, 1], [1, 0]], [[None, Deterministic(gap)], [lognormal, None]]
+            ),
+            "a MAP with Erlang gaps": MAP(
+                np.array([[-2, 2], [0, -2]]) / gap, np.array([[0, 0], [2, 0]]) / gap
+            ),
+            "the MMPP of Example 2": self.example_2(1 / gap),
+        }
+        rows = [
+            (self._simulate((name,), arrivals) or [(name, *[math.nan] * 3, self._mean(arrivals))])[
+                0
+            ]
+            for name, arrivals in processes.items()
+        ]
+        return simulated.frame(rows, "arrivals")
+
+    @cached_property
+    def random_order(self) -> pd.DataFrame:
+        """Remark 2 in Example 2's SMP(M): ``measure``, ``type``, ``found``.
+
+        The simulated value is for the wait under random order of a job that found one job more.
+        The exact value is for the sojourn under sharing.
+        """
+        arrivals, mu = self._bursts, self.service_rate
+        rates = [row[0].rate for row in arrivals.gaps]
+        chain = LevelDependentQueue(
+            [rates], [[1, 1]], np.zeros((2, 2)), Exponential(mu), arrivals.routing, unbounded=True
+        )
+
+        def points(kind: int, found: int) -> list[simulated.Point]:
+            law = chain.sojourn(present=found, phase=kind)
+            long = 2 * law.mean()
+
+            def wait(run: Simulation, beyond: float | None = None) -> Estimate:
+                waits, chosen = (
+                    run.sojourn_times - run.sizes,
+                    (run.phases == kind) & (run.present == found + 1),
+                )
+                return run.mean(waits if beyond is None else waits > beyond, where=chosen)
+
+            return [
+                (("mean", kind, found), wait, law.mean()),
+                (("P{over twice that}", kind, found), lambda run: wait(run, long), law.sf(long)),
+            ]
+
+        wanted = (point for key in product((0, 1), (0, 3)) for point in points(*key))
+        rows = self._referee.rows("random order", SemiMarkovQueue(arrivals, mu, "random"), wanted)
+        return simulated.frame(rows, "measure", "type", "found")
+
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
         erlang = [self.example_1(rate, "Er") for rate in self._rates]
+        link = replace(
+            simulated.agrees("Lemma 2, Remark 2, Theorem 5", self.random_order),
+            statement="Finding k + 1 jobs under random order, a job waits as long as it would stay "
+            "under sharing on finding k.",
+        )
         return [
-            agreement(
-                "Theorem 4",
-                "The mean sojourn is (15), from the roots of (1) and their eigenvectors.",
-                [_theorem_4(arrivals, self.service_rate) for arrivals in erlang],
-                _curve(self.figure_1, "SMP(Er)"),
-                "Along the SMP(Er) curve of Figure 1, (15) and a Markov chain that needs no roots",
-                within=1e-6,
+            *placed(
+                "the-model",
+                agreement(
+                    "Theorem 4",
+                    "The mean sojourn is (15), from the roots of (1) and their eigenvectors.",
+                    [theory.theorem_4(arrivals, self.service_rate) for arrivals in erlang],
+                    _curve(self.figure_1, "SMP(Er)"),
+                    "Along the SMP(Er) curve of Figure 1, (15) and a Markov chain that "
+                    "needs no roots",
+                    within=1e-6,
+                ),
+                *theory.transform_claims(),
             ),
-            self._rate_claim(),
-            self._worse_than_twin("M", "Poisson"),
-            self._worse_than_twin("Er", "Erlang"),
-            self._longer(
-                "Figure 1",
-                "SMP(M) jobs stay longer than SMP(Er) jobs.",
-                self.figure_1,
-                "SMP(M)",
-                "SMP(Er)",
+            *placed(
+                "example-1-two-types",
+                self._rate_claim(),
+                self._worse_than_twin("M", "Poisson"),
+                self._worse_than_twin("Er", "Erlang"),
+                self._longer(
+                    "Figure 1",
+                    "SMP(M) jobs stay longer than SMP(Er) jobs.",
+                    self.figure_1,
+                    "SMP(M)",
+                    "SMP(Er)",
+                ),
             ),
-            *self._matching_claims(),
-            self._longer(
-                "Figure 2",
-                "Bursts lengthen the sojourn, with exponential gaps.",
-                self.figure_2,
-                "SMP(M)",
-                "M",
+            *placed(
+                "example-2-bursts",
+                *self._matching_claims(),
+                self._longer(
+                    "Figure 2",
+                    "Bursts lengthen the sojourn, with exponential gaps.",
+                    self.figure_2,
+                    "SMP(M)",
+                    "M",
+                ),
+                self._longer(
+                    "Figure 2",
+                    "Bursts lengthen the sojourn, with Erlang gaps.",
+                    self.figure_2,
+                    "SMP(Er)",
+                    "Er",
+                ),
+                simulated.agrees("Figures 1 and 2", self.simulated),
+                not_checkable(
+                    "Figures 1 and 2",
+                    "The printed curves are those of Examples 1 and 2.",
+                    "The text gives no values from them, and we have not compared with "
+                    "the pictures.",
+                ),
             ),
-            self._longer(
-                "Figure 2",
-                "Bursts lengthen the sojourn, with Erlang gaps.",
-                self.figure_2,
-                "SMP(Er)",
-                "Er",
+            *placed("what-an-arrival-finds", *theory.root_claims(), *theory.special_case_claims()),
+            *placed(
+                "other-arrivals",
+                simulated.agrees("Theorem 4, for other arrivals", self.other_arrivals.dropna()),
             ),
-            not_checkable(
-                "Figures 1 and 2",
-                "The printed curves are those of Examples 1 and 2.",
-                "The text gives no values from them, and we have not compared with the pictures.",
-            ),
+            *placed("random-order", link, theory.waiting_claim()),
         ]
+
+    @cached_property
+    def _bursts(self) -> SemiMarkovArrivals:
+        return self.example_2(self.burst_load * self.service_rate).to_semi_markov()
+
+    def _simulate(self, labels: tuple[Any, ...], arrivals: Any) -> list[tuple[Any, ...]]:
+        queue, name = SemiMarkovQueue(arrivals, self.service_rate), " ".join(map(str, labels))
+        return self._referee.rows(name, queue, [(labels, Simulation.mean, queue.sojourn().mean())])
 
     @property
     def _rates(self) -> Floats:
@@ -242,7 +373,7 @@ class Study:
         (theta1, theta2), (r1, r2) = mmpp.rates, self.switch_rates
         fast, slow = (1 / row[0].mean() for row in matched.gaps)
         p, q = matched.routing[0, 1], matched.routing[1, 0]
-        burst = ("Example 2", "Bursts have the rate θ₂ = 5.75λ and fill 5% of the time.")
+        burst = ("Example 2, (30)", "Bursts have the rate θ₂ = 5.75λ and fill 5% of the time.")
         printed = (self.quiet_factor, r1, r2) == (0.75, 0.05, 0.95)
         return [
             agreement(
@@ -253,13 +384,13 @@ class Study:
             )
             if printed
             else not_applicable(*burst, "The bursts are not the paper's."),
-            judge(
+            misprint(
                 "(32)",
                 "θ₁ + θ₁ + r₁ + r₂ = λ₁ + λ₂.",
-                math.isclose(2 * theta1 + r1 + r2, fast + slow, rel_tol=1e-9),
-                f"At λ = {rate:g} the process that matches has λ₁ + λ₂ = {number(fast + slow)}. "
-                f"The left side is {number(2 * theta1 + r1 + r2)} as printed, and "
-                f"{number(theta1 + theta2 + r1 + r2)} with θ₂ as its second term.",
+                "The second term is θ₂.",
+                actual=fast + slow,
+                printed=2 * theta1 + r1 + r2,
+                mended=theta1 + theta2 + r1 + r2,
             ),
             agreement(
                 "(33) to (35)",
@@ -295,21 +426,3 @@ def _curve(table: pd.DataFrame, arrivals: str) -> Floats:
 
 def _ratios(table: pd.DataFrame, first: str, second: str) -> Floats:
     return _curve(table, first) / _curve(table, second)
-
-
-def _theorem_4(arrivals: SemiMarkovArrivals, service_rate: float) -> float:
-    """(15) as the paper has it, for two types: each eigenvalue of A(μ - μz) meets z once."""
-
-    def eigenpair(z: float, branch: int) -> tuple[float, Floats]:
-        transforms = [[gap.lst(service_rate * (1 - z)) for gap in row] for row in arrivals.gaps]
-        values, vectors = np.linalg.eig((arrivals.routing * transforms).T)
-        index = values.real.argsort()[branch]
-        return values[index].real, vectors[:, index].real
-
-    top = 1 - 1e-5 * (1 - arrivals.rate / service_rate)
-    roots = np.array(
-        [brentq(lambda z, k=k: eigenpair(z, k)[0] - z, -1, top, xtol=1e-15) for k in (0, 1)]
-    )
-    vectors = np.array([eigenpair(root, k)[1] for k, root in enumerate(roots)])
-    weights = np.linalg.solve(vectors.T, stationary(arrivals.routing))
-    return float(weights / (1 - roots) @ vectors.sum(axis=1)) / service_rate

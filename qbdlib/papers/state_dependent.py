@@ -6,8 +6,9 @@ are compared with what the library computes, and used for nothing else.
 
 import csv
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.resources import files
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,11 @@ from .. import _checks as check
 from .._base import Floats, steady
 from ..laws import Deterministic, Exponential, Law
 from ..queues import StateDependentQueue, servers
+from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
-from ._claims import Claim, agreement, judge, not_applicable, number, tally
+from . import _simulated as simulated
+from . import _state_dependent_theory as theory
+from ._claims import Claim, agreement, judge, not_applicable, number, placed, tally
 
 __all__ = ["Study", "side_by_side"]
 
@@ -34,7 +38,10 @@ class Study:
         server_counts: The numbers of servers. Constant sizes are computed for one and two.
         sizes: The sizes τ of the tagged job. With constant sizes, those up to 1 are used.
         plotted_servers: The number of servers for which the approach to the bound is shown.
-        pooling_load: The load at which one server is compared with several slower ones.
+        pooling_load: The load at which one server is compared with several slower ones, and
+            at which the other examples are shown.
+        simulated_jobs: The length of each simulation, or 0 for none.
+        seed: The seed of the simulations.
 
     In the tables the bound has the ``size`` 0, since it is the limit for small jobs.
     """
@@ -46,6 +53,8 @@ class Study:
         sizes: ArrayLike = (0.01, 0.1, 1.0, 10.0),
         plotted_servers: int = 2,
         pooling_load: float = 0.8,
+        simulated_jobs: int = 1_000_000,
+        seed: int = 0,
     ) -> None:
         self.loads = parameters.stable("loads", parameters.values("loads", loads))
         self.server_counts = parameters.counts("server_counts", server_counts)
@@ -54,6 +63,7 @@ class Study:
         self.pooling_load = parameters.stable(
             "pooling_load", check.positive("pooling_load", pooling_load)
         )
+        self._referee = simulated.Referee(simulated_jobs, seed)
 
     @cached_property
     def table_1(self) -> pd.DataFrame:
@@ -92,8 +102,74 @@ class Study:
             rows += [(measure, m, time) for measure, time in times.items()]
         return pd.DataFrame(rows, columns=["measure", "servers", "time"])
 
+    @cached_property
+    def moments(self) -> pd.DataFrame:
+        """Moments at the size 1: ``time``, ``k``, ``lower``, ``exact``, ``upper``."""
+        queue, rows = self._example, []
+        for name, time, bounds in (
+            ("sojourn", queue.sojourn, queue.moment_bounds),
+            ("wait", queue.waiting, queue.waiting_bounds),
+        ):
+            for k in (1, 2, 3, 4):
+                lower, upper = bounds(k, 1.0)
+                rows.append((name, k, lower, time(1.0).moment(k), upper))
+        return pd.DataFrame(rows, columns=["time", "k", "lower", "exact", "upper"])
+
+    @cached_property
+    def tightness(self) -> pd.DataFrame:
+        """The family (3.21), at the size 1: ``load``, ``q``, ``fraction_of_bound``."""
+        rows = []
+        for load, q in product(self.loads, parameters.ratios(0.001, 1, 13)):
+            queue = theory.tight_queue(load, min(self.plotted_servers, 2), q)
+            rows.append((load, q, queue.sojourn(1.0).scv() / queue.scv_bound()))
+        return pd.DataFrame(rows, columns=["load", "q", "fraction_of_bound"])
+
+    @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """Simulated points for `approach`: ``load``, ``sizes``, ``size``."""
+        rows = []
+        for load, law in product(self.loads, _LAWS):
+            queue = _queue(law, load, self.plotted_servers)
+            sizes = _computable(law, self.plotted_servers, np.array([0.3, 1.0, 3.0]))[::-1]
+            bound = queue.scv_bound()
+            points = [
+                (
+                    (load, law, size),
+                    partial(_simulated_scv, size=size, unit=bound),
+                    queue.sojourn(size).scv() / bound,
+                )
+                for size in sizes[: 1 if law == "constant" else None]
+                if bound > 1e-3  # otherwise a run sees too few jobs that are slowed at all
+            ]
+            rows += self._referee.rows(f"{load:g} {law}", queue, points) if points else []
+        return simulated.frame(rows, "load", "sizes", "size")
+
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
+        load, count = self.pooling_load, self.plotted_servers
+        return [
+            *placed("the-model", theory.occupancy_claim(load, count)),
+            *placed("table-1-exponential-sizes", _printed_claim(1, self.table_1)),
+            *placed("table-2-constant-sizes", _printed_claim(2, self.table_2)),
+            *placed(
+                "how-the-bound-is-approached",
+                *self._observations(),
+                simulated.agrees("Tables 1 and 2, (5.3), (5.4)", self.simulated),
+            ),
+            *placed("the-sizes-that-reach-the-bound", theory.tightness_claim(load, min(count, 2))),
+            *placed(
+                "higher-moments-and-waiting-times",
+                *theory.moment_claims(self._example),
+                theory.infinite_claim(),
+            ),
+            *placed("permanent-jobs", theory.permanent_claim(load)),
+        ]
+
+    @cached_property
+    def _example(self) -> StateDependentQueue:
+        return _queue("exponential", self.pooling_load, self.plotted_servers)
+
+    def _observations(self) -> list[Claim]:
         queues = [_queue("exponential", load, m) for m in self.server_counts for load in self.loads]
         queues = [queue for queue in queues if queue.scv_bound()]
         bounds = np.array([queue.scv_bound() for queue in queues])
@@ -101,8 +177,6 @@ class Study:
         small, large = extremes.T / bounds
         a = self.loads
         return [
-            _printed_claim(1, self.table_1),
-            _printed_claim(2, self.table_2),
             self._bound_claim(),
             agreement(
                 "(1.9), (5.2)",
@@ -198,6 +272,14 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
             row[f"τ = {entry.size:g}" if entry.size else "bound"] = cell
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _simulated_scv(run: Simulation, size: float, unit: float) -> Estimate:
+    """c² of the slowdown near a size, as the mean of each job's first-order effect on it."""
+    chosen = simulated.near(run, size)
+    slowdowns = run.sojourn_times / np.maximum(run.sizes, size / 2)
+    excess = slowdowns / run.mean(slowdowns, where=chosen).value - 1
+    return run.mean((excess**2 - 2 * (excess[chosen] ** 2).mean() * excess) / unit, where=chosen)
 
 
 def _queue(law: str, load: float, count: int) -> StateDependentQueue:

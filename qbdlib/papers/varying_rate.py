@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,27 @@ from .. import _checks as check
 from .._errors import ConvergenceError, TooLargeError
 from ..laws import Exponential
 from ..queues import PhaseTypeQueue, Population, VaryingRateQueue
+from ..simulation import Simulation
 from . import _parameters as parameters
-from ._claims import Claim, agreement, judge, not_applicable, not_checkable, number, tally
+from . import _simulated as simulated
+from . import _varying_theory as theory
+from ._claims import (
+    Claim,
+    Verdict,
+    agreement,
+    judge,
+    not_applicable,
+    not_checkable,
+    number,
+    placed,
+    tally,
+)
 
 __all__ = ["Study"]
 
 _LOADS = parameters.steps(0.05, 0.95, 19)
+# With more than this, a simulation spends too long on the environment.
+_MOST_CALLS_PER_JOB = 10
 _Measure = Callable[[VaryingRateQueue, int], float]
 
 
@@ -29,7 +46,14 @@ class Study:
         priority_load: The offered load of the priority calls, ρ_Y = ν / η.
         priority_arrival_rates: The values of ν. The paper's text omits them, so these are ours.
         loads: The loads, as fractions of the mean capacity that the calls leave.
-        tail_load: The load at which the tail of the population is shown.
+        tail_load: The load at which the tail is shown, and the later examples.
+        small_units: The units of the small link whose roots are shown, with ν = η = 1.
+        feedback_thresholds: The numbers of jobs, J, from which feedback slows the arrivals.
+        throttle: The fraction of the arrival rate that is then left.
+        reserved_units: The further units that no call can take, in Remark 8.1.
+        waiting_room: The places for calls to wait, there.
+        simulated_jobs: The length of each simulation, or 0 for none.
+        seed: The seed of the simulations.
 
     In the tables an infinite ``priority_arrival_rate`` stands for the M/M/1 limit.
     """
@@ -41,6 +65,13 @@ class Study:
         priority_arrival_rates: ArrayLike = (0.1, 1.0, 10.0, 100.0),
         loads: ArrayLike = _LOADS,
         tail_load: float = 0.5,
+        small_units: int = 3,
+        feedback_thresholds: ArrayLike = (5, 20, 100),
+        throttle: float = 0.1,
+        reserved_units: int = 2,
+        waiting_room: int = 3,
+        simulated_jobs: int = 500_000,
+        seed: int = 0,
     ) -> None:
         self.units = check.whole("units", units, 1)
         self.priority_load = check.positive("priority_load", priority_load)
@@ -49,6 +80,12 @@ class Study:
         )
         self.loads = parameters.stable("loads", parameters.values("loads", loads))
         self.tail_load = parameters.stable("tail_load", check.positive("tail_load", tail_load))
+        self.small_units = check.whole("small_units", small_units, 1, 8)
+        self.feedback_thresholds = parameters.counts("feedback_thresholds", feedback_thresholds)
+        self.throttle = parameters.stable("throttle", check.positive("throttle", throttle))
+        self.reserved_units = check.whole("reserved_units", reserved_units)
+        self.waiting_room = check.whole("waiting_room", waiting_room)
+        self._referee = simulated.Referee(simulated_jobs, seed)
         # The capacity depends on neither the jobs nor the speed of the calls.
         self.capacity = self._link(1e-200, 1.0).mean_capacity
 
@@ -81,20 +118,177 @@ class Study:
         ]
         return pd.DataFrame(rows, columns=["priority_arrival_rate", "jobs", "tail"])
 
+    @cached_property
+    def joint(self) -> pd.DataFrame:
+        """The joint law with the slowest calls: ``jobs``, ``calls``, ``probability``."""
+        law = self.queue(self.priority_arrival_rates[0], self.tail_load).joint(101)
+        rows = [(jobs, *pair) for jobs in (0, 1, 10, 100) for pair in enumerate(law[jobs])]
+        return pd.DataFrame(rows, columns=["jobs", "calls", "probability"])
+
+    @cached_property
+    def small_link(self) -> VaryingRateQueue:
+        """A link with few enough roots to draw."""
+        capacity = VaryingRateQueue.priority_link(1e-9, self.small_units, 1, 1).mean_capacity
+        return VaryingRateQueue.priority_link(self.tail_load * capacity, self.small_units, 1, 1)
+
+    @cached_property
+    def eigenvalue_curves(self) -> pd.DataFrame:
+        """The eigenvalues of T(z) on the small link: ``curve``, ``z``, ``eigenvalue``."""
+        return theory.curves(self.small_link)
+
+    @cached_property
+    def roots_by_speed(self) -> pd.DataFrame:
+        """Its roots in (0, 1) by the speed of the calls: ``root``, ``speed``, ``value``."""
+        return theory.roots_by_speed(self.small_link)
+
+    @cached_property
+    def feedback(self) -> pd.DataFrame:
+        """What feedback buys: ``threshold``, ``carried``, ``mean_time``, ``uncontrolled_time``.
+
+        ``carried`` is the fraction of the traffic that is let in. The last column is the mean
+        sojourn if just as much came at a constant rate.
+        """
+        rows = []
+        for threshold, queue in self._controlled.items():
+            time = queue.sojourn().mean()
+            load = queue.population().mean() / time / self.capacity
+            plain = self.queue(self.priority_arrival_rates[0], load).sojourn().mean()
+            rows.append((threshold, load / self.tail_load, time, plain))
+        return pd.DataFrame(
+            rows, columns=["threshold", "carried", "mean_time", "uncontrolled_time"]
+        )
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """Remark 8.1 at one arrival rate: ``link``, ``mean_capacity``, ``mean_jobs``."""
+        rows = [
+            (name, q.mean_capacity, q.population().mean()) for name, q in self._variants.items()
+        ]
+        return pd.DataFrame(rows, columns=["link", "mean_capacity", "mean_jobs"])
+
+    @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """Simulated points for Figures 1 and 2: ``measure``, ``priority_arrival_rate``, ``load``.
+
+        Like every simulated table, it ends with ``simulated``, ``low``, ``high`` and ``exact``.
+        """
+        rows = []
+        for rate, load in product(self.priority_arrival_rates, simulated.some(self.loads)):
+            queue = self.queue(rate, load)
+            # Poisson arrivals see the queue as it is at a random time.
+            points: list[simulated.Point] = [
+                (
+                    ("mean", rate, load),
+                    lambda run: run.mean(run.present),
+                    queue.population().mean(),
+                ),
+                (
+                    ("variance", rate, load),
+                    lambda run: run.var(run.present),
+                    queue.population().var(),
+                ),
+            ]
+            if rate < _MOST_CALLS_PER_JOB * queue.arrival_rate:
+                rows += self._referee.rows(f"{rate:g} {load:g}", queue, points)
+        return simulated.frame(rows, "measure", "priority_arrival_rate", "load")
+
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
+        small = self.small_link
         return [
-            self._ordering("Figure 1", "mean"),
-            self._ordering("Figure 2", "variance"),
-            self._two_forms(),
-            self._roots(),
-            *self._fast_limit(),
-            not_checkable(
-                "Figures 1 and 2",
-                "The printed curves belong to several values of ν.",
-                "The text does not give the values, and we have not compared with the pictures.",
+            *placed("the-model", self._two_forms(), self._roots(), self._stability()),
+            *placed(
+                "the-mean-and-the-variance",
+                self._ordering("Figure 1", "mean"),
+                self._ordering("Figure 2", "variance"),
+                simulated.agrees("Figures 1 and 2", self.simulated),
+                self._other_priority_loads(),
+                not_checkable(
+                    "Figures 1 and 2",
+                    "The printed curves belong to several values of ν.",
+                    "The text does not give the values, and we have not compared with "
+                    "the pictures.",
+                ),
+            ),
+            *placed("the-joint-law", *theory.expansion_claims(small)),
+            *placed("the-roots", *theory.spectral_claims(small)),
+            *placed("slow-and-fast-environments", *theory.limit_claims(small)),
+            *placed(
+                "feedback",
+                *theory.feedback_claims(small),
+                self._simulate("Section 7", self._controlled),
+            ),
+            *placed(
+                "reserved-units-and-a-waiting-room", self._simulate("Remark 8.1", self._variants)
             ),
         ]
+
+    @cached_property
+    def _controlled(self) -> dict[int, VaryingRateQueue]:
+        link = self.queue(self.priority_arrival_rates[0], self.tail_load)
+        rates = link.service_rates, link.up_rates, link.down_rates
+        return {
+            j: VaryingRateQueue(self.throttle * link.arrival_rate, *rates, [link.arrival_rate] * j)
+            for j in self.feedback_thresholds
+        }
+
+    @cached_property
+    def _variants(self) -> dict[str, VaryingRateQueue]:
+        rate = self.priority_arrival_rates[len(self.priority_arrival_rates) // 2]
+        link = partial(
+            VaryingRateQueue.priority_link,
+            units=self.units,
+            priority_arrival_rate=rate,
+            priority_service_rate=rate / self.priority_load,
+        )
+        arrival = self.tail_load * link(1e-200, waiting_room=self.waiting_room).mean_capacity
+        return {
+            "plain": link(arrival),
+            "reserved units": link(arrival, reserved_units=self.reserved_units),
+            "waiting room": link(arrival, waiting_room=self.waiting_room),
+            "both": link(
+                arrival, reserved_units=self.reserved_units, waiting_room=self.waiting_room
+            ),
+        }
+
+    def _simulate(self, where: str, queues: dict[Any, VaryingRateQueue]) -> Claim:
+        rows = [
+            row
+            for key, queue in queues.items()
+            if queue.up_rates[0] < _MOST_CALLS_PER_JOB * queue.arrival_rate
+            for row in self._referee.rows(
+                f"{where} {key}", queue, [((), Simulation.mean, queue.sojourn().mean())]
+            )
+        ]
+        return simulated.agrees(where, simulated.frame(rows))
+
+    def _stability(self) -> Claim:
+        rate = self.priority_arrival_rates[-1]
+        means = [self.queue(rate, 1 - gap).population().mean() for gap in (1e-4, 1e-5)]
+        return judge(
+            "(2.5)",
+            "The queue is stable up to the mean capacity, and no further.",
+            means[1] > 5 * means[0],
+            f"At the loads 0.9999 and 0.99999 the mean is {number(means[0])} and "
+            f"{number(means[1])}.",
+        )
+
+    def _other_priority_loads(self) -> Claim:
+        falls = [
+            Study(self.units, load, self.priority_arrival_rates, self.loads[-1:])
+            ._ordering("", column)
+            .verdict
+            == Verdict.REPRODUCED
+            for load in (self.priority_load / 2, self.priority_load * 1.5)
+            for column in ("mean", "variance")
+        ]
+        return judge(
+            "Section 8",
+            "The figures have the same form for other values of ρ_Y.",
+            falls,
+            f"At half and at one and a half times ρ_Y, {tally(falls)} keep the order of "
+            "their curves.",
+        )
 
     @property
     def _rates(self) -> list[float]:
@@ -146,7 +340,7 @@ class Study:
     def _roots(self) -> Claim:
         return self._against_r(
             (
-                "Theorem 4.5, Remark 4.1",
+                "Section 3",
                 "det T(z) has N + 1 roots in (0, 1), the eigenvalues of R.",
             ),
             lambda queue, k: np.sum(queue.spectrum() ** k),
@@ -166,26 +360,3 @@ class Study:
         return agreement(
             *claim, values[0], values[1], f"At load {self.loads[-1]:g} and every ν, {what}"
         )
-
-    def _fast_limit(self) -> list[Claim]:
-        load = self.loads[len(self.loads) // 2]
-        queue = self.queue(1e10 * self.units * max(self.priority_load, 1), load)
-        roots = queue.spectrum()
-        rate = queue.arrival_rate / roots[-1]
-        return [
-            judge(
-                "Theorem 6.2",
-                "In a fast environment the largest root tends to the load, and the others to 0.",
-                [abs(roots[-1] - load) < 1e-6, roots[-2] < 1e-6],
-                f"At load {load:g} and ν = {queue.up_rates[0]:g} the largest root is "
-                f"{roots[-1]:.6f} and the next is {roots[-2]:.6f}.",
-            ),
-            judge(
-                "Before Theorem 6.2",
-                "The limiting M/M/1 queue has the service rate 1 / Σ pᵢμᵢ.",
-                math.isclose(rate, 1 / self.capacity, rel_tol=1e-5),
-                f"That queue behaves as if served at rate {number(rate)}. Here Σ pᵢμᵢ is "
-                f"{number(self.capacity)} and its reciprocal is {number(1 / self.capacity)}. "
-                "The theorem itself uses Σ pᵢμᵢ.",
-            ),
-        ]

@@ -87,7 +87,7 @@ def _rows(name: str, value: Any) -> list[Floats]:
 def _is_one_matrix(value: Any) -> bool:
     """Whether this is a list of rows of numbers, and not a list of matrices."""
     if hasattr(value, "shape") or not np.iterable(value):
-        return np.ndim(value) != 3 and getattr(value, "dtype", None) != object
+        return np.ndim(value) in (0, 2)
     return not any(
         row is None
         or hasattr(row, "tocsr")

@@ -1,5 +1,7 @@
 """The questions that every queue answers."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
@@ -24,7 +26,7 @@ class Queue(Immutable):
         self,
         size: ArrayLike | None = None,
         *,
-        present: int | None = None,
+        present: ArrayLike | None = None,
         phase: int | None = None,
         job_class: int | None = None,
         tol: float = DEFAULT_TOL,
@@ -78,7 +80,7 @@ class Queue(Immutable):
     def _question(
         self,
         size: ArrayLike | None,
-        present: int | None,
+        present: Any,
         phase: int | None,
         job_class: int | None,
         tol: float,

@@ -7,6 +7,15 @@ with fewer digits than were computed, so that they are the same on every process
 from ._diagrams import heat_map, level_dependent_model, two_clocks
 from ._figures import plot
 from ._tables import table
-from ._text import say, verdicts
+from ._text import misprints, say, verdicts
 
-__all__ = ["heat_map", "level_dependent_model", "plot", "say", "table", "two_clocks", "verdicts"]
+__all__ = [
+    "heat_map",
+    "level_dependent_model",
+    "misprints",
+    "plot",
+    "say",
+    "table",
+    "two_clocks",
+    "verdicts",
+]

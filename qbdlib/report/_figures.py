@@ -50,8 +50,9 @@ def plot(
     alt: str,
     log: str = "",
     floor: float | None = None,
-    ceiling: float | None = None,
+    window: tuple[float, float] | None = None,
     level: float | None = None,
+    simulated: pd.DataFrame | None = None,
     formats: Mapping[str, str] | None = None,
 ) -> None:
     """Display curves from a table, then the caption, the numbers and their download.
@@ -71,8 +72,10 @@ def plot(
         alt: What it shows, for a reader who cannot see it.
         log: The axes with a logarithmic scale: "x", "y" or "xy".
         floor: The lowest value to show, for a tail that falls below its own tolerance.
-        ceiling: The highest value to show.
+        window: The lowest and highest values to show.
         level: A height to mark with a line.
+        simulated: Points to add with their intervals, in the columns `x`, ``simulated``, ``low``
+            and ``high``.
         formats: Format specifications by column, as in `table`.
     """
     keys = [by] if isinstance(by, str) else list(by)
@@ -89,19 +92,42 @@ def plot(
             # Staggered markers keep curves visible where they lie on top of each other.
             every = max(1, len(curve) // 6)
             style["markevery"] = (2 * i % every, every)
+            if simulated is not None and len(simulated):
+                style["markersize"] = 3.5
             if len(curve) == 1:
                 style.setdefault("marker", "x")
             axes.plot(curve[x], curve[y], label=label(*key), **style)
+        if simulated is not None and len(simulated):
+            _add_points(axes, simulated, x)
         axes.set(xlabel=xlabel, ylabel=ylabel)
         if len(frame):
             _scale(axes, log, floor)
-            if ceiling is not None and axes.dataLim.y1 > ceiling:
-                axes.set_ylim(axes.dataLim.y0 - 0.03 * ceiling, ceiling)
+            if window:
+                axes.set_ylim(window)
             labels = axes.get_legend_handles_labels()[1]
             wide = max(map(len, labels)) < 16 and len(labels) != 4
             figure.legend(loc="outside upper center", ncols=3 if wide else 2)
         show_figure(figure, title, caption, alt)
     show_numbers(name, frame, formats)
+    if simulated is not None:
+        show_numbers(f"{name}_simulated", simulated, formats)
+
+
+def _add_points(axes: Any, points: pd.DataFrame, x: str) -> None:
+    values = points["simulated"]
+    axes.errorbar(
+        points[x],
+        values,
+        [values - points["low"], points["high"] - values],
+        fmt="o",
+        color="black",
+        markerfacecolor="none",
+        markersize=8,
+        elinewidth=1,
+        capsize=3,
+        zorder=4,
+        label="simulated, 95%",
+    )
 
 
 @contextmanager

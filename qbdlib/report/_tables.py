@@ -12,7 +12,11 @@ from .._base import steady
 from ._text import show_caption, show_html
 
 # Probabilities are accurate in absolute terms, so they get decimals and not significant digits.
-_FORMATS = {"tail": ".7f"}
+_FORMATS = {
+    **dict.fromkeys(["tail", "probability"], ".7f"),
+    **dict.fromkeys(["simulated", "low", "high"], ".4g"),
+    "exact": ".5g",
+}
 _DEFAULT_FORMAT = ".7g"
 
 

@@ -84,7 +84,8 @@ def test_no_cell_escapes_nbval_and_every_figure_has_its_numbers(chapter):
     assert figures
     for cell in figures:
         if "report.level_dependent_model" not in cell.source:  # a diagram has no numbers
-            assert re.search(r"\d\.\d{3}", cell.outputs[-1].data["text/plain"])
+            texts = [o.data["text/plain"] for o in cell.outputs if ".csv" in str(o.data)]
+            assert re.search(r"\d\.\d{3}", texts[0])
 
 
 def nbval(notebook, path):
@@ -123,12 +124,20 @@ def test_varying_rate_follows_its_parameters(tmp_path):
         "priority_arrival_rates": 0.5,
         "loads": [0.5],
         "tail_load": 0.3,
+        "small_units": 1,
+        "feedback_thresholds": 1,
+        "throttle": 0.5,
+        "reserved_units": 1,
+        "waiting_room": 0,
+        "simulated_jobs": 50_000,
+        "seed": 3,
     }
     after, verdicts = run("varying_rate", tmp_path, parameters)
     # One unit is a server with breakdowns, up 80% of the time, with repairs at rate 2.
     assert after["figure_1"]["mean"].to_numpy() == close([(0.5 + 0.4 * 0.2 / 2) / 0.5, 1], 1e-6)
     assert after["population_tail"].query("jobs == 1")["tail"].iloc[-1] == close(0.09)
-    assert "1 corrected" in verdicts
+    assert after["variants"]["mean_capacity"].tolist() == [0.8, 1.8, 0.8, 1.8]
+    assert "2 corrected" in verdicts
 
 
 def test_level_dependent_follows_its_parameters(tmp_path):
@@ -145,6 +154,7 @@ def test_level_dependent_follows_its_parameters(tmp_path):
         "peak_rates": [0.5, 1, 2],
         "example_rate": 0.3,
         "example_levels": 3,
+        "simulated_jobs": 50_000,
         "seed": 5,
     }
     after, verdicts = run("level_dependent", tmp_path, parameters)
@@ -166,6 +176,8 @@ def test_semi_markov_follows_its_parameters(tmp_path):
         "quiet_factor": 0,
         "switch_rates": [1, 3],
         "burst_load": 0.3,
+        "simulated_jobs": 50_000,
+        "seed": 1,
     }
     after, verdicts = run("semi_markov", tmp_path, parameters)
     means = after["figure_1"].query("arrivals == 'SMP(M)'")["mean"].to_numpy()
@@ -183,6 +195,8 @@ def test_state_dependent_follows_its_parameters(tmp_path):
         "sizes": [2.5],
         "plotted_servers": 3,
         "pooling_load": 0.5,
+        "simulated_jobs": 0,
+        "seed": 1,
     }
     after, verdicts = run("state_dependent", tmp_path, parameters)
     computed = after["table_1"].query("servers == 1")["computed"].to_numpy()
@@ -203,6 +217,8 @@ def test_phase_type_follows_its_parameters(tmp_path):
         "short_scales": [1],
         "serial_scales": [3],
         "leak_rate": 1,
+        "simulated_jobs": 50_000,
+        "seed": 1,
     }
     after, verdicts = run("phase_type", tmp_path, parameters)
     mm1 = q.StateDependentQueue(0.5, q.Exponential(1.0), q.servers(1)).sojourn()

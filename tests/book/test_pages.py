@@ -17,7 +17,8 @@ from support import ROOT
 
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
-NOTEBOOKS = [page for page in PAGES if (ROOT / f"{page}.ipynb").exists()]
+# The front page and the chapters, which all have figures.
+NOTEBOOKS = [TOC["root"], *(chapter["file"] for chapter in TOC["parts"][0]["chapters"])]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
@@ -111,7 +112,7 @@ def test_links_resolve(visit, name):
             assert f'id="{unquote(link.fragment)}"' in target.read_text("utf-8"), link.geturl()
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", [*NOTEBOOKS, "book/scorecard"])
 def test_downloads_hold_the_numbers_on_the_page(visit, name):
     page = visit(name)
     blocks = page.locator(".qbd-numbers").all()

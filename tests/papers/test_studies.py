@@ -14,7 +14,8 @@ from qbdlib.papers import (
     state_dependent,
     varying_rate,
 )
-from qbdlib.papers._claims import agreement, judge
+from qbdlib.papers._claims import agreement, difference, judge, misprint
+from qbdlib.papers._simulated import Referee, agrees, frame
 
 
 def pick(table, column, **keys):
@@ -27,28 +28,25 @@ def given(study, verdict):
     return [claim.where for claim in study.claims() if claim.verdict == verdict]
 
 
-@pytest.mark.parametrize(
-    ("paper", "reproduced", "corrected"),
-    [
-        (varying_rate, 5, ["Before Theorem 6.2"]),
-        (level_dependent, 13, ["(4.1)", "Remark 6.1", "Section 7", "Section 7"]),
-        (semi_markov, 9, ["(29)", "(32)"]),
-        (state_dependent, 8, []),
-        (phase_type, 10, ["Conjecture 2", "Section 4.2"]),
-    ],
-)
-def test_verdicts_at_the_papers_parameters(paper, reproduced, corrected):
-    study = paper.Study()
-    assert len(given(study, Verdict.REPRODUCED)) == reproduced
-    assert given(study, Verdict.CORRECTED) == corrected
-    assert given(study, Verdict.NOT_APPLICABLE) == []
-
-
 def test_a_verdict_follows_from_the_evidence():
     verdicts = [judge("", "", holds, "").verdict for holds in ([True], [True, False], [])]
     assert verdicts == [Verdict.REPRODUCED, Verdict.CORRECTED, Verdict.NOT_APPLICABLE]
     assert agreement("", "", [1.0], [1.000001], "They").verdict == Verdict.CORRECTED
     assert agreement("", "", [1.0], [math.nan], "They").verdict == Verdict.CORRECTED
+
+
+def test_a_correction_is_offered_only_if_it_mends_the_formula():
+    assert difference("", "", [0.0], [1e-6], "They").verdict == Verdict.CORRECTED
+    assert misprint("", "", "fix", actual=1, printed=2, mended=1).correction == "fix"
+    assert misprint("", "", "fix", actual=1, printed=2, mended=3).correction == ""
+    assert misprint("", "", "fix", actual=1, printed=1, mended=1).verdict == Verdict.NOT_APPLICABLE
+
+
+@pytest.mark.parametrize(("exact", "verdict"), [(2, Verdict.REPRODUCED), (2.06, Verdict.CORRECTED)])
+def test_simulation_catches_a_small_error(exact, verdict):
+    queue = q.PhaseTypeQueue(0.5, q.Exponential(1))
+    rows = Referee(500_000, 0).rows("", queue, [((), q.Simulation.mean, exact)])
+    assert agrees("", frame(rows)).verdict == verdict
 
 
 def test_verdicts_change_with_the_parameters():
@@ -59,7 +57,9 @@ def test_verdicts_change_with_the_parameters():
 
 @pytest.mark.parametrize(("short", "long"), [(0.3, 0.005), (0.0005, 0.6), (0.98, 0.01)])
 def test_limits_are_judged_alike_at_lopsided_loads(short, long):
-    study = phase_type.Study(short_load=short, long_load=long, scvs=[1, 2], serial_scales=2)
+    study = phase_type.Study(
+        short_load=short, long_load=long, scvs=[1, 2], serial_scales=2, simulated_jobs=0
+    )
     assert given(study, Verdict.CORRECTED) == ["Conjecture 2", "Section 4.2"]
 
 

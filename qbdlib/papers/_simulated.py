@@ -1,0 +1,93 @@
+"""Simulated points for a chapter's figures, and the verdict on how they agree."""
+
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._errors import ShortRunWarning
+from ..queues import Queue
+from ..simulation import Estimate, Simulation
+from ._claims import Claim, judge, tally
+
+# Each measure gives the labels of its points, how to estimate it, and its exact value.
+Point = tuple[tuple[Any, ...], Callable[[Simulation], Estimate], float]
+
+
+class Referee:
+    """Runs of `jobs` jobs, each with its own seed. A run or an estimate that warns is left out.
+
+    Among a hundred points, one can miss by twice its interval through chance alone. A run with
+    such a point is replaced, once, by one eight times as long, which a true error would fail too.
+    """
+
+    def __init__(self, jobs: int, seed: int) -> None:
+        self.jobs, self._seed = check.whole("simulated_jobs", jobs), check.seed(seed)
+        if self.jobs:
+            check.whole("simulated_jobs", jobs, 1000, 10_000_000)
+
+    def rows(self, name: str, queue: Queue, points: Iterable[Point]) -> list[tuple[Any, ...]]:
+        """For each point that a run can estimate: its labels, value, low, high and exact value."""
+        points = list(points) if self.jobs else []
+        rows = self._run(name, queue, points, self.jobs) if points else []
+        if not all(_covers(2, *row[-4:]) for row in rows):
+            rows = self._run(f"{name} again", queue, points, min(8 * self.jobs, 20_000_000))
+        return rows
+
+    def _run(
+        self, name: str, queue: Queue, points: list[Point], jobs: int
+    ) -> list[tuple[Any, ...]]:
+        seed = (self._seed << 32) + zlib.crc32(name.encode())
+        run, rows = _unless_short(queue.simulate, jobs, seed, progress=False), []
+        for labels, measure, exact in points if run else ():
+            if estimate := _unless_short(measure, run):
+                rows.append((*labels, estimate.value, estimate.low, estimate.high, exact))
+        return rows
+
+
+def _covers(times: int, value: Any, low: Any, high: Any, exact: Any) -> Any:
+    """Whether the interval, stretched this many times, holds the exact value."""
+    error, slack = exact - value, 1e-8 * np.abs(exact)
+    return (times * (low - value) - slack <= error) & (error <= times * (high - value) + slack)
+
+
+def _unless_short(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ShortRunWarning)
+        try:
+            return function(*arguments, **options)
+        except ShortRunWarning:
+            return None
+
+
+def frame(rows: list[tuple[Any, ...]], *labels: str) -> pd.DataFrame:
+    """The rows of a `Referee` as a table."""
+    return pd.DataFrame(rows, columns=[*labels, "simulated", "low", "high", "exact"])
+
+
+def some(values: Sequence[float] | np.ndarray, most: float = 0.85) -> list[float]:
+    """Up to three of the loads, spread over those that a short run can cope with."""
+    light = [value for value in values if value <= most]
+    return sorted({light[(len(light) - 1) * k // 3] for k in (1, 2, 3)}) if light else []
+
+
+def near(run: Simulation, size: float) -> Any:
+    """The jobs within 5% of a size. Their mean slowdown is that size's, to first order."""
+    return np.abs(run.sizes - size) <= 0.05 * size
+
+
+def agrees(where: str, table: pd.DataFrame) -> Claim:
+    """The exact values must lie within twice the 95% intervals, or about four standard errors."""
+    points = table[["simulated", "low", "high", "exact"]].to_numpy(dtype=float)
+    inside, close = _covers(1, *points.T), _covers(2, *points.T)
+    return judge(
+        where,
+        "A simulation of actual jobs gives the same numbers.",
+        close,
+        f"{tally(inside)} exact values lie within their 95% intervals, and {tally(close)} within "
+        "twice those.",
+    )
