@@ -11,5 +11,6 @@ parts:
   - caption: Reference
     chapters:
       - file: book/scorecard
+      - file: book/answers
       - file: book/api
       - file: book/references

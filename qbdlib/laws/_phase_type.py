@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .. import _checks as check
-from .._base import EPS, Floats, Integers, unwrap
+from .._base import EPS, Complexes, Floats, Integers, unwrap
 from .._errors import ModelError
 from ..numerics._exponential import transition_doublings, with_absorbing_state
 from ..numerics._markov import graded_basis, occupation_times, reachable
@@ -106,6 +106,15 @@ class PhaseType(Law):
         while len(rows) <= count:
             rows, power = np.vstack([rows, rows @ power]), power @ power
         return np.append(rows[:count] @ (times @ self.exit_rates), rows[count].sum())
+
+    def _discounted_times(self, s: Complexes, rate: float, count: int) -> Complexes:
+        shifts = (s + rate)[:, None, None] * np.eye(len(self.initial))
+        inverses = np.linalg.inv(shifts - self.generator)
+        result, rows = np.empty((len(s), count), dtype=complex), self.initial @ inverses
+        for j in range(count):
+            result[:, j] = rows.sum(axis=1)
+            rows = rate * np.einsum("si,sij->sj", rows, inverses)
+        return result
 
     def _sample(self, rng: np.random.Generator, count: int) -> tuple[Floats, Integers]:
         """Follow the chain, for all the values at once."""

@@ -51,6 +51,10 @@ class ScipyLaw(Law):
     def _sf(self, t: Floats) -> Floats:
         return self.frozen.sf(t)
 
+    @property
+    def _end(self) -> float:
+        return float(min(self.frozen.support()[1], self.frozen.isf(1e-18)))
+
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.frozen.rvs(count, random_state=rng)
 
@@ -72,9 +76,7 @@ class ScipyLaw(Law):
         with np.errstate(all="ignore"):
             rule = resolving_rule(sides, np.arange(end + 1.0), 2e-15)
             if rule is None:
-                raise ConvergenceError(
-                    f"{self!r} cannot be integrated accurately; use a phase-type law in its place"
-                )
+                raise self._too_rough()
             roots, weights = rule
             masses = (2 * roots * weights * sides(roots)).T * [short, 1.0]
         totals: Any = sum(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._base import Floats
+from .._base import Complexes, Floats
 from .._errors import ModelError
 from ._law import Law
 from ._scipy_law import as_law
@@ -37,6 +37,9 @@ class ZeroInflated(Law):
         counts = self.probability * self.law._poisson_counts(rate, count)
         counts[0] += 1 - self.probability
         return counts
+
+    def _discounted_times(self, s: Complexes, rate: float, count: int) -> Complexes:
+        return self.probability * self.law._discounted_times(s, rate, count)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.law._sample(rng, count)[0] * (rng.random(count) < self.probability)

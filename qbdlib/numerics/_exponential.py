@@ -27,8 +27,8 @@ def _series(matrix: Any, terms: int) -> Any:
 
 
 def expm1_doublings(matrix: Any, t: float) -> Iterator[Any]:
-    """exp(matrix t) - I, squared in that form."""
-    halvings = _halvings(np.abs(matrix).sum(axis=1).max(), t)
+    """exp(matrix t) - I, squared in that form, for one matrix or a stack of them."""
+    halvings = _halvings(np.abs(matrix).sum(axis=-1).max(), t)
     excess = _series(matrix * math.ldexp(t, -halvings), 16)
     while True:
         if halvings <= 0:

@@ -27,12 +27,15 @@ class FourierInverter:
     other times were asked for. Two tapers of different length must agree; if they do not, the
     number of terms grows.
 
-    `transform(s, accuracy)` must be right to within `accuracy` at each of the points s.
+    `transform(s, accuracy)` must be right to within `accuracy` at each of the points s. If the law
+    is `kinked` the series converges slowly, and the shorter taper must be only half as long.
     """
 
-    def __init__(self, transform: Callable[[Complexes, float], Complexes], tol: float) -> None:
-        self._transform = transform
-        self._tol = min(tol, 1e-6)
+    def __init__(
+        self, transform: Callable[[Complexes, float], Complexes], tol: float, kinked: bool = False
+    ) -> None:
+        self._transform, self._kinked = transform, kinked
+        self._tol = tol if kinked else min(tol, 1e-6)
         # Later periods alias onto the first with weight exp(-damping).
         self._damping = math.log(20 / self._tol)
         self._accuracy = self._tol / 4 * math.exp(-self._damping / _PERIOD)
@@ -56,7 +59,7 @@ class FourierInverter:
         result = np.empty_like(t)
         for octave in np.unique(octaves):
             members = np.flatnonzero(octaves == octave)
-            for part in np.array_split(members, 1 + len(members) // 2048):
+            for part in np.array_split(members, 1 + len(members) // 256):
                 result[part] = self._octave(int(octave), fractions[part] / _PERIOD, density)
         return np.ldexp(result / _PERIOD, -octaves) if density else result
 
@@ -65,16 +68,19 @@ class FourierInverter:
         result = np.empty_like(x)
         pending = np.arange(len(x))
         terms = _FIRST_TERMS
-        while terms <= _MAX_TERMS:
+        while terms <= _MAX_TERMS * (4 if self._kinked else 1):
             z = self._damping + 2j * np.pi * np.arange(terms, dtype=complex)
             values = self._known(octave, z)
             coefficients = values.copy() if density else (1 - values) / z
             coefficients[0] /= 2
             waves = 2 * (np.exp(np.outer(x[pending], z)) * coefficients).real
-            long, short = waves @ _taper(terms, terms), waves @ _taper(terms, terms * 7 // 8)
+            fewer = terms // 2 if self._kinked else terms * 7 // 8
+            long, short = waves @ taper(terms, terms), waves @ taper(terms, fewer)
             result[pending] = long
             scale = 1 / x[pending] if density else 1.0
-            pending = pending[~(np.abs(long - short) <= self._tol / 8 * scale)]
+            pending = pending[
+                ~(np.abs(long - short) <= self._tol / (3 if self._kinked else 8) * scale)
+            ]
             if not len(pending):
                 return result
             terms = terms * 3 // 2
@@ -92,7 +98,7 @@ class FourierInverter:
         return values[: len(z)]
 
 
-def _taper(terms: int, length: int) -> Floats:
+def taper(terms: int, length: int) -> Floats:
     """Weights that fall smoothly from 1 to 0 over the first `length` of `terms` terms."""
     k = np.minimum(np.arange(terms) / length, 1.0)
     return betainc(_SMOOTHNESS, _SMOOTHNESS, np.cos(np.pi / 2 * k) ** 2)

@@ -1,12 +1,14 @@
 """Checks on the parameters of a chapter, and the grids that its tables use."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import ModelError, UnstableError
+from .._errors import ModelError, TooLargeError, UnstableError
 
 
 def values(name: str, value: Any, *, zero: bool = False) -> Floats:
@@ -53,3 +55,11 @@ def size_rule() -> tuple[Floats, Floats]:
     radii = np.diff(edges)[:, None] / 2
     sizes = (edges[:-1, None] + radii * (1 + nodes)).ravel()
     return sizes, (radii * weights).ravel() * np.exp(-sizes)
+
+
+def within_reach(count: int, compute: Callable[..., ArrayLike], *arguments: Any) -> Floats:
+    """These `count` numbers, or NaN if they are past a limit. The table's caption must say so."""
+    try:
+        return np.asarray(compute(*arguments), dtype=float)
+    except TooLargeError:
+        return np.full(count, np.nan)

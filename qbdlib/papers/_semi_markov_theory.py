@@ -147,9 +147,10 @@ def special_case_claims() -> list[Claim]:
             "Section 5",
             "A(s) repeats each type's transform αₗ(s) along its row.",
             "Each αₗ needs the factor 1 / L, for the rows of A(0) to sum to 1.",
-            actual=arrivals.routing[0].sum(),
-            printed=3 * transforms(0)[0],
-            mended=3 * transforms(0)[0] / 3,
+            # The queue's root γ must be an eigenvalue of A(μ − μγ), a matrix of rank 1.
+            actual=rate.trace(),
+            printed=transforms(1 - rate.trace()).sum(),
+            mended=transforms(1 - rate.trace()).mean(),
         ),
         difference(
             "Section 5",
@@ -179,6 +180,6 @@ def special_case_claims() -> list[Claim]:
             "The means are those of a GI/M/1 queue with the mixed gap law.",
             [queue.sojourn().mean(), queue.waiting().mean()],
             [1 / (1 - root), root / (1 - root)],
-            "The two slips above cancel in the average: computed values and formulas",
+            "Neither slip above survives the average over the types: computed values and formulas",
         ),
     ]

@@ -72,7 +72,8 @@ def moment_claims(queue: StateDependentQueue) -> list[Claim]:
         ),
         agreement(
             "Theorem 3.2",
-            "Where the bound is finite, so is the moment over all sizes.",
+            "Where the bound and the moment of the size are finite, so is the moment over all "
+            "sizes.",
             stay.moment(2),
             spread + 2 * stay.mean() ** 2,
             "The second moment by the birth-death chain, and the average of those given the size,",
@@ -93,10 +94,11 @@ def moment_claims(queue: StateDependentQueue) -> list[Claim]:
             f"Their values of c² are 1, {number(stay.scv())} and {number(wait.scv())}.",
         ),
         not_checkable(
-            "Lemma 2.1, Theorem 2.1, Corollary 2.1, Theorem 3.1, Remark 3.1",
+            "Lemma 2.1, Theorem 2.1, Corollary 2.1, Theorem 3.1, Remark 3.1, (3.25)",
             "Transforms and moments can be written with the solutions of a system of partial "
             "differential equations.",
-            "The paper gives no way to solve that system, apart from Example 2.1.",
+            "The paper solves that system only in Example 2.1, which is checked "
+            "through Remark 2.1.",
         ),
     ]
 

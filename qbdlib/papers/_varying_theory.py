@@ -1,5 +1,7 @@
 """The spectral theory of Núñez Queija (1997), tested on queues small enough to write out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import eig, null_space
@@ -7,7 +9,7 @@ from scipy.linalg import eig, null_space
 from .._base import Floats
 from ..queues import VaryingRateQueue
 from . import _parameters as parameters
-from ._claims import Claim, agreement, difference, judge, misprint, not_checkable, number, tally
+from ._claims import Claim, agreement, difference, judge, misprint, not_checkable, tally
 
 
 def sped_up(queue: VaryingRateQueue, speed: float) -> VaryingRateQueue:
@@ -260,6 +262,7 @@ def feedback_claims(link: VaryingRateQueue) -> list[Claim]:
         basis, target = basis / np.linalg.norm(basis, axis=0), joint[:levels].ravel()
         return float(np.abs(basis @ np.linalg.lstsq(basis, target)[0] - target).max())
 
+    as_printed, mended = misfit(queue.arrival_rate), misfit(high)
     return [
         difference(
             "(7.1)",
@@ -268,14 +271,17 @@ def feedback_claims(link: VaryingRateQueue) -> list[Claim]:
             (flows + served)[:-1],
             "In every state up to two levels past the threshold, the flows in and out",
         ),
-        judge(
-            "Remark 7.1",
-            "With two arrival rates, the first levels are a sum over all the roots.",
-            misfit(high) < 1e-9,
-            f"Such a sum fits them to {misfit(high):.8f} with the roots of T(z) at the "
-            "first arrival "
-            "rate. With those at the second, which the remark's wording suggests, it is off by "
-            f"{number(misfit(queue.arrival_rate), 1)}.",
+        replace(
+            judge(
+                "Remark 7.1",
+                "With two arrival rates, the first levels are a sum over the roots of det T(z), "
+                "as before.",
+                as_printed < 1e-9,
+                f"Such a sum misses them by {as_printed:.4f} with the roots at λ, and by "
+                f"{mended:.8f} with those at λ₀.",
+            ),
+            correction="T(z) takes the first arrival rate, λ₀, in place of λ."
+            * (mended < 1e-9 <= as_printed),
         ),
         not_checkable(
             "Remark 7.2",

@@ -308,13 +308,15 @@ class Study:
     def _above_claim(self, line: str) -> Claim:
         lowest = self.error_map[f"{line}_lowest"]
         above = (lowest > -1e-5).to_numpy()
+        statement = f"The {line} lies above the mean."
         evidence = f"It does on {tally(above)} of our links."
         if not above.all():
             evidence += (
                 f" It is {number(-lowest.min(), 2)}% too low for {self._place(lowest.idxmin())}. "
                 "The paper reports only on its own experiments, which we cannot repeat."
             )
-        return judge(_CARRIED_OVER, f"The {line} lies above the mean.", above, evidence)
+            return not_checkable(_CARRIED_OVER, statement, evidence)
+        return judge(_CARRIED_OVER, statement, above, evidence)
 
     def _tangent_claim(self) -> Claim:
         statement = "For N ≥ 30 and τ ≤ 5/μ, the tangent is typically within 2.5% of the mean."

@@ -16,6 +16,7 @@ from ..laws import Exponential, HyperExponential, PhaseType
 from ..queues import PhaseTypeQueue
 from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
+from . import _phase_type_limits as limits
 from . import _phase_type_theory as theory
 from . import _simulated as simulated
 from ._claims import Claim, difference, judge, not_applicable, not_checkable, number, placed, tally
@@ -86,8 +87,7 @@ class Study:
 
     def two_classes(self, scale: float) -> PhaseTypeQueue:
         """The queue of Section 4.2: class 1's jobs are `scale` times as long as class 0's."""
-        rates = [self.short_load, self.long_load / scale]
-        return PhaseTypeQueue.multiclass(rates, [Exponential(1.0), Exponential(1 / scale)])
+        return limits.two_classes(self.short_load, self.long_load, scale)
 
     def two_stages(self, scale: float, leak: bool = False) -> PhaseTypeQueue:
         """The queues of Section 4.3: a short stage, then one `scale` times as long."""
@@ -149,6 +149,58 @@ class Study:
         return pd.DataFrame(rows, columns=["percentile", "scv", "time", "ratio"])
 
     @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """The widest gap to each limit that holds: ``limit``, ``scale``, ``gap``."""
+        rows = []
+        for name, tail, load in (
+            ("Conjecture 1", self._long_tail, self._long_load),
+            ("Figure 5", self._serial_tail, self.load),
+            ("Figure 6", self._leaky_tail, self.load),
+        ):
+            y = _grid(6 / (1 - load))
+            limit = tail(math.inf, y)
+            rows += [(name, n, np.abs(tail(n, y) - limit).max()) for n in (10, 100, 1000, 10000)]
+        return pd.DataFrame(rows, columns=["limit", "scale", "gap"])
+
+    @cached_property
+    def short_limit(self) -> pd.DataFrame:
+        """P{W₁ > y}: ``y``, ``exact`` at N = 1e7, the true ``limit``, and ``conjecture_2``.
+
+        The limit is NaN if ρ₂ / (1 - ρ₁) is above about 0.96, where its sum is too long.
+        """
+        loads, y = (self.short_load, self.long_load), self._times[[0, 2, 9, 29]]
+        columns = {
+            "y": y,
+            "exact": self.two_classes(_FAR).sojourn(job_class=0).sf(y),
+            "limit": parameters.within_reach(len(y), limits.true_limit, *loads, y),
+            "conjecture_2": self._conjecture_2(y),
+        }
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def error_map(self) -> pd.DataFrame:
+        """The largest error of Conjecture 2: ``short_load``, ``long_load``, ``error``."""
+        rows = [
+            (short, long, limits.conjecture_2_error(short, long, _FAR))
+            for short in np.union1d([0.1, 0.5, 0.7], self.short_load)
+            for long in (1 - short) * np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+        ]
+        return pd.DataFrame(rows, columns=["short_load", "long_load", "error"])
+
+    @cached_property
+    def known_size(self) -> pd.DataFrame:
+        """P{V(τ) > xτ} in Figure 1's last queue, to 1e-3: ``size``, ``x``, ``tail``.
+
+        Each whole x is an atom, and stands twice: with the tail just before it, then at it.
+        """
+        queue, rows = self.hyperexponential(self.scvs[-1]), []
+        x = np.sort(np.append(np.arange(0, 8.1, 0.25), np.arange(1, 9) - 1e-9))
+        for size in self.mean_size * np.array([0.1, 0.5, 2]):
+            tails = queue.sojourn(size).sf(size * x)
+            rows += [(size, *pair) for pair in zip(x.round(2), tails, strict=True)]
+        return pd.DataFrame(rows, columns=["size", "x", "tail"])
+
+    @cached_property
     def state_found(self) -> pd.DataFrame:
         """The tail of a short job that finds four others: ``long_jobs``, ``y``, ``tail``."""
         queue, y = self.two_classes(self.long_scales[-1]), self._times
@@ -199,7 +251,7 @@ class Study:
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
         y = self._times
-        long_limit = _mm1(self._long_load, (1 - self.short_load) * y)
+        long_limit = limits.mm1_tail(self._long_load, (1 - self.short_load) * y)
 
         def long_jobs_only(scale: float) -> Floats:
             return np.subtract(*self._both_sides(scale, y)) / self._long_share(scale)
@@ -238,7 +290,7 @@ class Study:
                     "(16)",
                     "A faster M/M/1 queue has the same sojourn on a shorter scale.",
                     PhaseTypeQueue(3 * self.load, Exponential(3.0)).sojourn().sf(y / 3),
-                    _mm1(self.load, y),
+                    limits.mm1_tail(self.load, y),
                     "The two tails",
                 ),
             ),
@@ -307,21 +359,21 @@ class Study:
 
     def _long_tail(self, scale: float, y: Floats) -> Floats:
         if math.isinf(scale):
-            return _mm1(self._long_load, y)
+            return limits.mm1_tail(self._long_load, y)
         return self.two_classes(scale).sojourn(job_class=1).sf(scale * y / (1 - self.short_load))
 
     def _serial_tail(self, scale: float, y: Floats) -> Floats:
         if math.isinf(scale):
-            return _mm1(self.load, y)
+            return limits.mm1_tail(self.load, y)
         return self.two_stages(scale).sojourn().sf(scale * y)
 
     def _leaky_tail(self, scale: float, y: Floats) -> Floats:
         if math.isinf(scale):
-            return _mm1(self.load, y) / (1 + self.leak_rate)
+            return limits.mm1_tail(self.load, y) / (1 + self.leak_rate)
         return self.two_stages(scale, leak=True).sojourn().sf(scale * y)
 
     def _conjecture_2(self, y: Floats) -> Floats:
-        return _mm1(self.short_load / (1 - self.long_load), (1 - self.long_load) * y)
+        return limits.conjecture_2(self.short_load, self.long_load, y)
 
     def _by_scale(
         self, tail: Callable[[float, Floats], Floats], scales: Floats, load: float
@@ -420,11 +472,6 @@ class Study:
 
 def _simulated_tail(run: Simulation, time: float, job_class: int | None) -> Estimate:
     return run.sf(time, where=None if job_class is None else run.job_classes == job_class)
-
-
-def _mm1(load: float, y: Floats) -> Floats:
-    """P{V(load, 1) > y}."""
-    return PhaseTypeQueue(load, Exponential(1.0)).sojourn().sf(y)
 
 
 def _grid(last: float) -> Floats:

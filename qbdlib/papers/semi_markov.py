@@ -155,6 +155,32 @@ class Study:
         return pd.DataFrame(rows, columns=["arrivals", "burst_length", "mean"])
 
     @cached_property
+    def tails(self) -> pd.DataFrame:
+        """The sojourn's tail at `burst_load`: ``arrivals``, ``discipline``, ``time``, ``tail``."""
+        queues = self._with_and_without_bursts(self.burst_load)
+        mean = queues["bursts", "ps"].sojourn().mean()
+        times = parameters.ratios(0.1 / self.service_rate, 60 * mean, 40)
+        rows = [
+            (*key, *pair)
+            for key, queue in queues.items()
+            for pair in zip(times, queue.sojourn().sf(times), strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["arrivals", "discipline", "time", "tail"])
+
+    @cached_property
+    def percentiles(self) -> pd.DataFrame:
+        """The 99th percentile at every third load: ``arrivals``, ``discipline``, ``load``, ``p99``.
+
+        It is NaN where the backlog is too long for the chain to hold.
+        """
+        rows = [
+            (*key, load, parameters.within_reach(1, queue.sojourn(tol=1e-7).ppf, [0.99])[0])
+            for load in self.loads[::-3][::-1]
+            for key, queue in self._with_and_without_bursts(load).items()
+        ]
+        return pd.DataFrame(rows, columns=["arrivals", "discipline", "load", "p99"])
+
+    @cached_property
     def seen_on_arrival(self) -> pd.DataFrame:
         """What an arrival finds in Example 2's SMP(M): ``type``, ``jobs``, ``probability``."""
         seen = SemiMarkovQueue(self._bursts, self.service_rate).seen_on_arrival(61)
@@ -304,6 +330,15 @@ class Study:
     @cached_property
     def _bursts(self) -> SemiMarkovArrivals:
         return self.example_2(self.burst_load * self.service_rate).to_semi_markov()
+
+    def _with_and_without_bursts(self, load: float) -> dict[tuple[str, str], SemiMarkovQueue]:
+        rate = load * self.service_rate
+        processes: dict[str, Any] = {"bursts": self.example_2(rate), "Poisson": Exponential(rate)}
+        return {
+            (name, discipline): SemiMarkovQueue(process, self.service_rate, discipline)
+            for name, process in processes.items()
+            for discipline in ("ps", "random")
+        }
 
     def _simulate(self, labels: tuple[Any, ...], arrivals: Any) -> list[tuple[Any, ...]]:
         queue, name = SemiMarkovQueue(arrivals, self.service_rate), " ".join(map(str, labels))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats, steady
-from ..laws import Deterministic, Exponential, Law
+from ..laws import Deterministic, Erlang, Exponential, HyperExponential, Law
 from ..queues import StateDependentQueue, servers
 from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
@@ -28,6 +28,13 @@ __all__ = ["Study", "side_by_side"]
 
 _KEYS = ["load", "servers", "size"]
 _LAWS: dict[str, Law] = {"exponential": Exponential(1.0), "constant": Deterministic(1.0)}
+# All have the mean 1. Their squared coefficients of variation are 0, 0.5, 1 and about 4.6.
+_SHAPES: dict[str, Law] = {
+    "constant": _LAWS["constant"],
+    "Erlang": Erlang(2, 1.0),
+    "exponential": _LAWS["exponential"],
+    "hyperexponential": HyperExponential([0.9, 0.1], [1.8, 0.2]),
+}
 
 
 class Study:
@@ -35,7 +42,7 @@ class Study:
 
     Args:
         loads: The loads per server, ρ / m.
-        server_counts: The numbers of servers. Constant sizes are computed for one and two.
+        server_counts: The numbers of servers.
         sizes: The sizes τ of the tagged job. With constant sizes, those up to 1 are used.
         plotted_servers: The number of servers for which the approach to the bound is shown.
         pooling_load: The load at which one server is compared with several slower ones, and
@@ -76,7 +83,7 @@ class Study:
 
     @cached_property
     def table_2(self) -> pd.DataFrame:
-        """Constant sizes, with the columns of `table_1`."""
+        """Constant sizes, with the columns of `table_1`. An entry that is out of reach is NaN."""
         return self._table("constant", _printed(2))
 
     @cached_property
@@ -85,12 +92,22 @@ class Study:
         rows = []
         for load in self.loads:
             for law in _LAWS:
-                sizes = _computable(law, self.plotted_servers, parameters.ratios(0.01, 1000, 26))
+                sizes = _computable(law, parameters.ratios(0.01, 1000, 26))
                 queue = _queue(law, load, self.plotted_servers)
                 if len(sizes) and queue.scv_bound():
-                    fractions = queue.sojourn(sizes).scv() / queue.scv_bound()
+                    fractions = _scvs(queue, sizes) / queue.scv_bound()
                     rows += [(load, law, *pair) for pair in zip(sizes, fractions, strict=True)]
         return pd.DataFrame(rows, columns=["load", "sizes", "size", "fraction_of_bound"])
+
+    @cached_property
+    def shapes(self) -> pd.DataFrame:
+        """c² under four size laws: ``sizes``, ``size``, ``scv``. It is NaN where out of reach."""
+        rows = []
+        for law in _SHAPES:
+            sizes = _computable(law, parameters.ratios(0.01, 100, 13))
+            scvs = _scvs(_queue(law, self.pooling_load, self.plotted_servers), sizes, 1e-6)
+            rows += [(law, *pair) for pair in zip(sizes, scvs, strict=True)]
+        return pd.DataFrame(rows, columns=["sizes", "size", "scv"])
 
     @cached_property
     def pooling(self) -> pd.DataFrame:
@@ -128,9 +145,9 @@ class Study:
     def simulated(self) -> pd.DataFrame:
         """Simulated points for `approach`: ``load``, ``sizes``, ``size``."""
         rows = []
-        for load, law in product(self.loads, _LAWS):
+        for load, law in product(self.loads[self.loads <= 0.85], _LAWS):
             queue = _queue(law, load, self.plotted_servers)
-            sizes = _computable(law, self.plotted_servers, np.array([0.3, 1.0, 3.0]))[::-1]
+            sizes = [1.0] if law == "constant" else [2.0, 4.0]
             bound = queue.scv_bound()
             points = [
                 (
@@ -138,7 +155,7 @@ class Study:
                     partial(_simulated_scv, size=size, unit=bound),
                     queue.sojourn(size).scv() / bound,
                 )
-                for size in sizes[: 1 if law == "constant" else None]
+                for size in sizes
                 if bound > 1e-3  # otherwise a run sees too few jobs that are slowed at all
             ]
             rows += self._referee.rows(f"{load:g} {law}", queue, points) if points else []
@@ -209,10 +226,10 @@ class Study:
     def _table(self, law: str, printed: pd.DataFrame) -> pd.DataFrame:
         rows = []
         for m in self.server_counts:
-            sizes = _computable(law, m, self.sizes)
+            sizes = _computable(law, self.sizes)
             for load in self.loads if len(sizes) else ():
                 queue = _queue(law, load, m)
-                values = [*queue.sojourn(sizes).scv(), queue.scv_bound()]
+                values = [*_scvs(queue, sizes), queue.scv_bound()]
                 rows += [(load, m, *pair) for pair in zip([*sizes, 0.0], values, strict=True)]
         table = pd.DataFrame(rows, columns=[*_KEYS, "computed"]).astype(float)
         return table.astype({"servers": int}).merge(printed, on=_KEYS, how="left")
@@ -221,7 +238,7 @@ class Study:
         """The entries for real sizes, each with its ``fraction`` of a bound that is not 0."""
         bounds = table[table["size"] == 0].drop(columns="size")
         pairs = table[table["size"] > 0].merge(bounds, on=_KEYS[:2], suffixes=("", "_bound"))
-        pairs = pairs[pairs["computed_bound"] > 0]
+        pairs = pairs[(pairs["computed_bound"] > 0) & pairs["computed"].notna()]
         return pairs.assign(fraction=pairs["computed"] / pairs["computed_bound"])
 
     def _bound_claim(self) -> Claim:
@@ -266,7 +283,7 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     for (count, load), group in table.groupby(["servers", "load"]):
         row = {"ρ/m": load, "m": count, "source": "ours"}
         for entry in group.itertuples():
-            cell = f"{steady(entry.computed):.6f}"
+            cell = "" if math.isnan(entry.computed) else f"{steady(entry.computed):.6f}"
             if not math.isnan(entry.printed):
                 cell, row["source"] = f"{cell}\n{entry.printed:.6f}", "ours\npaper"
             row[f"τ = {entry.size:g}" if entry.size else "bound"] = cell
@@ -283,12 +300,16 @@ def _simulated_scv(run: Simulation, size: float, unit: float) -> Estimate:
 
 
 def _queue(law: str, load: float, count: int) -> StateDependentQueue:
-    return StateDependentQueue(load * count, _LAWS[law], servers(count))
+    return StateDependentQueue(load * count, _SHAPES[law], servers(count))
 
 
-def _computable(law: str, count: int, sizes: Floats) -> Floats:
-    """The sizes that (5.3) and (5.4) cover, if the law is constant."""
-    return sizes if law == "exponential" else sizes[(sizes <= 1) & (count <= 2)]
+def _computable(law: str, sizes: Floats) -> Floats:
+    """Among constant sizes, the tagged job may be no larger than the others."""
+    return sizes[sizes <= 1] if law == "constant" else sizes
+
+
+def _scvs(queue: StateDependentQueue, sizes: Floats, tol: float = 1e-8) -> Floats:
+    return parameters.within_reach(len(sizes), lambda: queue.sojourn(sizes, tol=tol).scv())
 
 
 def _printed(table: int) -> pd.DataFrame:

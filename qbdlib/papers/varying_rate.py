@@ -119,6 +119,30 @@ class Study:
         return pd.DataFrame(rows, columns=["priority_arrival_rate", "jobs", "tail"])
 
     @cached_property
+    def percentiles(self) -> pd.DataFrame:
+        """The sojourn at `tail_load`: ``measure``, ``priority_arrival_rate``, ``time``.
+
+        A time is NaN where the backlog is too long for the chain to hold.
+        """
+        rows = []
+        for rate in self.priority_arrival_rates:
+            sojourn = self.queue(rate, self.tail_load).sojourn(tol=1e-6)
+            median, p99 = parameters.within_reach(2, sojourn.ppf, [0.5, 0.99])
+            rows += [("median", rate, median), ("mean", rate, sojourn.mean()), ("p99", rate, p99)]
+        return pd.DataFrame(rows, columns=["measure", "priority_arrival_rate", "time"])
+
+    @cached_property
+    def simulated_percentiles(self) -> pd.DataFrame:
+        """Simulated 99th percentiles, by ``priority_arrival_rate``."""
+        rows = []
+        for _, rate, time in self.percentiles.query("measure == 'p99'").dropna().to_numpy():
+            queue = self.queue(rate, self.tail_load)
+            if rate < _MOST_CALLS_PER_JOB * queue.arrival_rate:
+                point = ((rate,), partial(Simulation.quantile, p=0.99), time)
+                rows += self._referee.rows(f"p99 {rate:g}", queue, [point])
+        return simulated.frame(rows, "priority_arrival_rate")
+
+    @cached_property
     def joint(self) -> pd.DataFrame:
         """The joint law with the slowest calls: ``jobs``, ``calls``, ``probability``."""
         law = self.queue(self.priority_arrival_rates[0], self.tail_load).joint(101)
@@ -220,6 +244,12 @@ class Study:
             ),
             *placed(
                 "reserved-units-and-a-waiting-room", self._simulate("Remark 8.1", self._variants)
+            ),
+            *placed(
+                "past-the-paper-how-slow-are-the-slow-cases",
+                simulated.agrees(
+                    "The closing question, on the sojourn", self.simulated_percentiles
+                ),
             ),
         ]
 

@@ -45,8 +45,8 @@ class AbsorptionTime:
 
     def transform(self, s: Complexes) -> Complexes:
         """The Laplace-Stieltjes transform, by one sparse solve at each point."""
-        exits = self._exits.astype(complex)
-        return np.array([self._start @ self._resolvent(exits + z)(exits) for z in s])
+        exits, clock = self._exits + 0j, np.repeat(self._job.clock.diagonal(), self._phases)
+        return np.array([self._start @ self._resolvent(exits + z * clock)(exits) for z in s])
 
     def distribution(self, t: Floats, density: bool) -> Floats:
         """The tail or the density, by the method that was asked for or should cost less."""
@@ -58,20 +58,33 @@ class AbsorptionTime:
             except ConvergenceError:
                 if self._method == "krylov" or self._work(t) > MAX_WORK:
                     raise
-        lower = self.bounds(t)[0]
+        self._check_work(t)
+        lower, upper = self._uniformized.bounds(t)
+        require(upper - lower, self._tol, "the tail by uniformization")
         return self._uniformized.pdf(t) if density else lower
 
     def bounds(self, t: Floats) -> Floats:
-        """Guaranteed bounds on the tail, as two rows."""
-        check.at_most(
-            "uniformization's count of operations",
-            self._work(t),
-            MAX_WORK,
-            "use sf with method='krylov'",
+        """Guaranteed bounds on the tail, as two rows. They count the cut of an unbounded queue."""
+        self._check_work(t)
+        chain, doubt = self._guarded
+        return np.clip(np.array(chain.bounds(t)) + doubt * np.array([[-1], [1]]), 0.0, 1.0)
+
+    def _check_work(self, t: Floats) -> None:
+        way_out = "use sf with method='krylov'"
+        check.at_most("uniformization's count of operations", self._work(t), MAX_WORK, way_out)
+
+    @cached_property
+    def _guarded(self) -> tuple[Uniformization, float]:
+        """Below its top level a cut chain is the true one, so reaching that level is an escape."""
+        if self._job.doubt is None:
+            return self._uniformized, 0.0
+        kept = np.repeat(self._job.levels < self._job.levels.max(), self._phases)
+        rows, start = self._jumps[kept], self._start
+        escapes, missing = rows[:, ~kept].sum(axis=1), start[~kept].sum()
+        chain = Uniformization(
+            rows[:, kept], self._exits[kept], escapes, start[kept], missing, self._tol / 16
         )
-        lower, upper = self._uniformized.bounds(t)
-        require(upper - lower, self._tol, "the tail by uniformization")
-        return np.array([lower, upper])
+        return chain, self._job.doubt()
 
     def _resolvent(self, kills: Any) -> Resolvent:
         diagonal = self._job.diagonal
@@ -152,9 +165,12 @@ class AbsorbedSojourn(ContinuousSojourn):
         self._finishing, self._caps, self._exact = finishing, caps, moments
 
     def _bounds(self, t: Floats) -> Any:
-        if not self._caps.bounded:
-            raise self._unsupported("guaranteed bounds, with no limit on the jobs, on the tail")
-        return self._mix(lambda part: part.bounds(t))
+        lower, upper = self._caps.first(
+            lambda parts: sum(weight * part.bounds(t) for weight, part in parts),
+            lambda bounds: (bounds[1] - bounds[0]).max() <= self._tol,
+        )
+        require(upper - lower, self._tol, "a bound on the tail")
+        return lower, upper
 
     def _mix(self, answer: Callable[[AbsorptionTime], Any], scale: Any = absolute) -> Any:
         return self._caps.settle(lambda parts: sum(w * answer(part) for w, part in parts), scale)

@@ -23,11 +23,22 @@ _FEW_PHASES = 400
 
 def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> tuple[Floats, float]:
     """R for a server with this `rate`, and the relative error of its entries."""
-    if isinstance(arrivals, MAP):
-        return by_phases(arrivals.d0, arrivals.d1, np.eye(len(arrivals.d0)), rate)
-    gaps = [gap for _, _, gap in arrivals._moves if isinstance(gap, PhaseType)]
-    if len(gaps) < len(arrivals._moves) or sum(len(gap.initial) for gap in gaps) > _FEW_PHASES:
+    phases = as_phases(arrivals)
+    if isinstance(arrivals, SemiMarkovArrivals) and (
+        phases is None or len(phases[0]) > _FEW_PHASES
+    ):
         return by_series(arrivals, rate)
+    assert phases is not None
+    return by_phases(*phases, rate)
+
+
+def as_phases(arrivals: MAP | SemiMarkovArrivals) -> tuple[Floats, Floats, Floats] | None:
+    """The arrivals as the chain of `by_phases`, if their gaps are phase-type and not too many."""
+    if isinstance(arrivals, MAP):
+        return arrivals.d0, arrivals.d1, np.eye(len(arrivals.d0))
+    gaps = [gap for _, _, gap in arrivals._moves if isinstance(gap, PhaseType)]
+    if len(gaps) < len(arrivals._moves) or sum(len(gap.initial) for gap in gaps) > MAX_PHASES:
+        return None
     hidden = block_diag(*(gap.generator for gap in gaps))
     ends = np.zeros((len(hidden), len(arrivals.routing)))
     starts = np.zeros(ends.T.shape)
@@ -36,7 +47,7 @@ def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> tupl
         phases = slice(last, last := last + len(gap.initial))
         ends[phases, target] = gap.exit_rates
         starts[source, phases] = arrivals.routing[source, target] * gap.initial
-    return by_phases(hidden, ends, starts, rate)
+    return hidden, ends, starts
 
 
 def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> tuple[Floats, float]:

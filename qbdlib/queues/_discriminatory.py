@@ -1,7 +1,7 @@
 """Discriminatory processor sharing (Núñez Queija 1999, Section 8.2)."""
 
-import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from ._population import Population
 from ._question import DEFAULT_TOL, Question, require
 from ._queue import Queue
 from ._sojourn import Sojourn
-from ._tagged_job import TaggedJob, check_cap, check_size, phase_moves
+from ._tagged_job import TaggedJob, check_phases, phase_moves
 from ._truncation import Caps, CutPopulation
 
 _SUBJECT = "the sojourn time in a DiscriminatoryQueue"
@@ -132,7 +132,9 @@ class DiscriminatoryQueue(Queue):
             ]
 
         def on_states(cap: int) -> Mixture:
-            self._check_size(cap, max(len(own.initial) for own in owns.values()))
+            check_phases(
+                len(self._phase_weights), cap, max(len(own.initial) for own in owns.values())
+            )
             return mixture(lambda weight: self._job(cap, weight, present))
 
         return AbsorbedSojourn(
@@ -151,14 +153,9 @@ class DiscriminatoryQueue(Queue):
             self._branchings[degree] = Branching(rate, self._others, self._phase_weights, degree)
         return self._branchings[degree]
 
-    def _check_size(self, cap: int, own_phases: int = 1) -> None:
-        phases = len(self._phase_weights)
-        levels = range(check_cap(cap) + 1)
-        check_size([math.comb(n + phases - 1, phases - 1) for n in levels], own_phases)
-
     def _chain(self, cap: int, own_weight: float) -> tuple[Any, Floats, Integers]:
         """The jumps of at most `cap` other jobs, the tagged job's speeds, and the levels."""
-        self._check_size(cap)
+        check_phases(len(self._phase_weights), cap)
         counts = all_counts(len(self._phase_weights), cap)
         levels, total = counts.sum(axis=1), counts @ self._phase_weights + own_weight
         total[total == 0] = 1.0
@@ -176,9 +173,15 @@ class DiscriminatoryQueue(Queue):
     def _job(self, cap: int, weight: float, present: int | None) -> TaggedJob:
         jumps, speeds, levels = self._chain(cap, weight)
         law = self._law(cap)[1]
-        return TaggedJob.on_states(
-            jumps, speeds, law if present is None else law * (levels == present), levels
-        )
+        flows = law if present is None else law * (levels == present)
+
+        def doubt() -> float:
+            # A busy period from the cut lasts no longer than its work over the spare capacity.
+            emptying = (cap + 1) * self._others._times.sum(axis=1).max() / (1 - self.load)
+            overflows = self.arrival_rates.sum() * law[levels == cap].sum()
+            return 2 * overflows * emptying / flows.sum() + 1e-12
+
+        return replace(TaggedJob.on_states(jumps, speeds, flows, levels), doubt=doubt)
 
 
 class _Population(CutPopulation):

@@ -58,6 +58,10 @@ class MatrixTail(Tail):
         rows = list(self._walk(self.first, np.arange(count)))
         return np.reshape(rows, (count, len(self.first)))
 
+    def beyond(self, count: int) -> Floats:
+        """The sum of all but the first `count` levels, by phase."""
+        return next(self._walk(self.mass, np.array([count])))
+
     def pmf(self, n: Floats) -> Floats:
         return self._totals(self.first, n)
 

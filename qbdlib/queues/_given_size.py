@@ -18,11 +18,12 @@ from scipy import sparse
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats
+from ..numerics._accumulated import Accumulated, same_speed, speed_classes
 from ..numerics._krylov import ShiftInvert, bands
 from ..numerics._resolvent import Resolvent
 from ._question import Question, require
 from ._size_series import Outages, relative_cost_mean, series_moments
-from ._sojourn import Sojourn
+from ._sized import SizedSojourn
 from ._tagged_job import TaggedJob
 from ._truncation import Caps, absolute
 
@@ -77,6 +78,29 @@ class GivenSize:
             result[members] = values[:, 0]
         return result
 
+    def tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
+        """The job is still there at t if it has had less service than its size."""
+        return Accumulated(self.job.jumps, self.job.speeds, self.job.start).short_of(
+            size, t, tol, mean
+        )
+
+    def atoms(self, size: float) -> tuple[Floats, Floats]:
+        """For each speed, the time that the job takes at it, and the chance it never changes."""
+        job, running = self.job, self.job.speeds > 0
+        if not size:
+            return np.zeros(1), np.array([job.start[running].sum()])
+        speeds, labels = speed_classes(job.speeds)
+        within = same_speed(job.jumps, labels)
+        changes = np.maximum((job.jumps - within).sum(axis=1), 0.0)[running]
+        ((shift, _),) = bands(np.array([size]), 1)
+        rates = shift * job.speeds[running]
+        solve = Resolvent(within[running][:, running], rates + changes, EPS)
+        readout = sparse.csr_array((job.start, (labels, np.arange(len(labels)))))[:, running]
+        space = ShiftInvert(lambda v: solve(rates * v), np.ones(len(rates)), readout, solve.noise)
+        masses, errors = space.read(np.array([shift * size]), lambda _, e: e.max(axis=1) < 1e-12)
+        require(errors, self._tol, "the mass of an atom")
+        return size / speeds[speeds > 0], masses[0, speeds > 0]
+
     def _transform_space(self, shift: float, s: complex) -> ShiftInvert:
         job, rates = self.job, shift * self.job.speeds
         solve = self._resolvent(rates + s * job.clock.diagonal())
@@ -124,8 +148,8 @@ def _moment_space(
     return ShiftInvert(apply, weight * np.eye(1, 1 + k * size)[0], readout, k * solve.noise)
 
 
-class SojournGivenSize(Sojourn):
-    """Moments and transform, by size. The size 0 stands for the limit of a vanishing job.
+class SojournGivenSize(SizedSojourn):
+    """The law by size, from a chain. The size 0 stands for the limit of a vanishing job.
 
     `moments` may give the moments by another route than the chains of `caps`.
     """
@@ -137,8 +161,8 @@ class SojournGivenSize(Sojourn):
         caps: Caps[GivenSize],
         moments: Callable[[int], GivenSize] | None = None,
     ) -> None:
-        super().__init__(question, f"{subject}, given the size")
-        self._caps, self._exact, self._sizes = caps, moments, np.asarray(question.size)
+        super().__init__(question, subject)
+        self._caps, self._exact = caps, moments
 
     def _moment(self, k: int) -> Any:
         method = self._question.method
@@ -185,6 +209,12 @@ class SojournGivenSize(Sojourn):
             return values
 
         return answer(self._exact(order)) if self._exact else self._caps.settle(answer)
+
+    def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
+        return self._caps.at(tol).settle(lambda solver: solver.tail(size, t, tol, mean), absolute)
+
+    def _atoms(self, size: float) -> tuple[Floats, Floats]:
+        return self._caps.solver(lambda solver: 1 + solver.atoms(size)[1].sum()).atoms(size)
 
     def _lst(self, s: Complexes) -> Complexes:
         check.paired("s", s, self._sizes)

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from .. import _checks as check
-from .._base import Floats, sums_by
+from .._base import EPS, Floats, sums_by
 from .._errors import ModelError
 from ..laws import Exponential, PhaseType
 from ..laws._arrivals import check_connected
 from ..numerics._markov import closed_classes, stationary
 from ..numerics._qbd import first_passage, level_times
+from ..numerics._resolvent import Resolvent
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._geometric import GeometricPopulation, normalised
@@ -22,7 +23,7 @@ from ._level_chain import LevelChain
 from ._level_rates import Level
 from ._memory import backlog_memory, environment_memory
 from ._population import Population, TabulatedPopulation
-from ._question import DEFAULT_TOL
+from ._question import DEFAULT_TOL, unsupported
 from ._tagged_job import TaggedJob
 from ._truncation import Caps, CutPopulation, Solver, absolute
 
@@ -75,7 +76,36 @@ class LevelModel:
         if phase is not None:
             chosen &= chain.phases == phase
         flows = chosen * (1.0 if chosen.sum() == 1 else self.chain(cap).after_arrival(chain))
-        return TaggedJob.on_states(chain.jumps, chain.speeds, flows, chain.levels)
+        job = TaggedJob.on_states(chain.jumps, chain.speeds, flows, chain.levels)
+
+        def doubt() -> float:
+            if chosen.sum() == 1:
+                return 0.0
+            return 2 * self._cut_error(cap) * self.chain(cap).accepted.max() / flows.sum() + 1e-12
+
+        return job if self._decay is None else replace(job, doubt=doubt)
+
+    def _cut_error(self, cap: int) -> float:
+        """A bound on the total variation between the stationary laws with and without the cut.
+
+        Between visits to one state, the two chains agree until an arrival is lost. So the laws
+        differ by at most the rate of losses times the mean time back to that state after one.
+        """
+        chain, last = self.chain(cap), self.levels[-1]
+        if last.down is not None and len(self.law.initial) > 1:
+            raise unsupported(
+                "guaranteed bounds with on_departure, phase-type sizes and no limit on the jobs"
+            )
+        # In the levels that repeat, the work left plus a term for the phase falls at a steady rate.
+        work = (cap + 1) * self.law._times.sum(axis=1).max()
+        descent = (work + self._phase_spread) / self._spare
+        low = chain.levels <= self.top
+        others = np.arange(len(low)) != (chain.law * low).argmax()
+        losses = chain.accepted * (chain.levels == cap)
+        rows = chain.jumps[others]
+        solve = Resolvent(rows[:, others], rows[:, ~others].sum(axis=1) + losses[others], EPS)
+        time, again = (solve(x[others])[low[others]].max() for x in (np.ones(len(low)), losses))
+        return float(chain.law @ losses * (descent + time) / (1 - again)) if again < 0.5 else 1.0
 
     def population(self) -> Population:
         """The number of jobs. With exponential sizes the unbounded levels need no cut."""
@@ -140,6 +170,15 @@ class LevelModel:
             "lower the rates, or leave unbounded=False",
         )
         self._load = mean * float(phases @ last.accepted) / float(phases @ last.capacities)
+        drifts = mean * last.accepted - last.capacities
+        self._spare = -float(phases @ drifts)
+        moves = check.off_diagonal(last.environment + up + down)
+        poisson = (
+            np.diag(moves.sum(axis=1))
+            - moves
+            + np.outer(np.ones(len(moves)), phases) * (moves.max() or 1)
+        )
+        self._phase_spread = float(np.ptp(np.linalg.solve(poisson, drifts + self._spare)))
         passage = first_passage(down, last.environment, up)
         self._rate_matrix = up @ level_times(down, last.environment, up, passage)
         self._decay = min(float(np.abs(np.linalg.eigvals(self._rate_matrix)).max()), 1 - 1e-15)

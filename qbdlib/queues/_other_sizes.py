@@ -1,80 +1,76 @@
-"""State-dependent sharing when the sizes are not exponential: what is known without a chain."""
+"""State-dependent sharing when the sizes are not phase-type."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import factorial
 
-from .._base import Complexes, Floats
+from .. import _checks as check
+from .._base import Floats
+from .._errors import ConvergenceError
 from ..laws import Deterministic, Law
-from ._question import Question
-from ._service_clock import rewards, subject
-from ._shares import Occupancy, Servers
+from ..numerics._old_and_new import double_integrals
+from ._question import Question, require
+from ._service_clock import subject
+from ._shares import Occupancy, Servers, centred
 from ._sojourn import Sojourn
+
+MAX_JOBS = 1500
 
 
 class OtherSizes(Sojourn):
-    """The mean by (1.5) and (1.6) for any size law, and the variance where it is known.
+    """The mean by (1.5) and (1.6) for any size law, and the variance for constant sizes.
 
-    `exact` answers a question about the sojourn, if the queue has a method for that. Given the
-    size, the wait and the sojourn have the same variance.
+    With the size known, the wait and the sojourn have the same variance.
     """
 
     def __init__(
-        self,
-        question: Question,
-        service: Law,
-        occupancy: Occupancy,
-        exact: Callable[[Question], Sojourn] | None,
+        self, question: Question, arrival: float, service: Law, occupancy: Occupancy
     ) -> None:
-        super().__init__(question, f"{subject(question)} with this size law and share")
-        self._service, self._occupancy, self._exact = service, occupancy, exact
+        super().__init__(question, f"{subject(question)} with this size law")
+        self._load, self._service, self._occupancy = arrival * service.mean(), service, occupancy
         self._sizes = np.asarray(service.mean() if question.size is None else question.size)
 
     def _moment(self, k: int) -> Any:
         if k == 1:
-            law, slowdowns = self._occupancy.table(1)
-            return self._sizes * (law @ rewards(slowdowns, self._question.waiting))
+            return self._sizes * self._occupancy.average(1, self._question.waiting)
         return self.var() + self.mean() ** 2 if k == 2 else super()._moment(k)
 
     def _variance(self) -> Any:
-        question, share = self._question, self._occupancy.share
-        if self._exact and question.size is not None:
-            return self._exact(replace(question, waiting=False)).var()
-        if not (
-            isinstance(self._service, Deterministic)
-            and isinstance(share, Servers)
-            and (share.m == 1 or (share.m == 2 and not share.permanent))
-        ):
+        plain = self._question.size is None and not self._question.waiting
+        if plain and np.isinf(self._service.moment(2)):
+            raise ConvergenceError("the variance is infinite, because that of the sizes is")
+        if not isinstance(self._service, Deterministic):
             raise self._unsupported("the variance")
-        fractions = self._sizes / self._service.value
-        if (fractions > 1 + 1e-14).any():
-            raise self._unsupported(f"the variance at a size above {self._service.value:g}")
-        law, slowdowns = self._occupancy.table(1)
-        # By Example 2.1, K permanent jobs make the sojourn a sum of K + 1 independent ones.
-        scv = constant_size_scv(share.m, self._occupancy.utilisation, fractions) / (
-            share.permanent + 1
-        )
-        return scv * (self._sizes * (law @ slowdowns)) ** 2
+        share, value = self._occupancy.share, self._service.value
+        if (self._sizes > value * (1 + 1e-14)).any():
+            raise self._unsupported(f"the variance at a size above {value:g}")
+        fractions = np.minimum(self._sizes / value, 1.0)
+        if isinstance(share, Servers) and (share.m == 1 or (share.m == 2 and not share.permanent)):
+            law, slowdowns = self._occupancy.table(1)
+            # By Example 2.1, K permanent jobs make the sojourn a sum of K + 1 independent ones.
+            scv = constant_size_scv(share.m, self._load / share.m, fractions) / (
+                share.permanent + 1
+            )
+            return scv * (self._sizes * (law @ slowdowns)) ** 2
+        return value**2 * self._by_chain(fractions)
 
-
-class Thinned(Sojourn):
-    """The time `inner` with this `probability`, and otherwise 0, as for a job of size 0."""
-
-    def __init__(self, question: Question, inner: Sojourn, probability: float) -> None:
-        super().__init__(question, subject(question))
-        self._inner, self._probability = inner, probability
-
-    def sf(self, t: Any) -> Any:
-        return self._probability * self._inner.sf(t) + (1 - self._probability) * (np.asarray(t) < 0)
-
-    def _moment(self, k: int) -> Any:
-        return self._probability * self._inner.moment(k)
-
-    def _lst(self, s: Complexes) -> Complexes:
-        return 1 - self._probability * (1 - self._inner._lst(s))
+    def _by_chain(self, fractions: Floats) -> Floats:
+        """Twice the double integral of the slowdown's covariance, on ever shorter steps."""
+        law, slowdowns = self._occupancy.cut(2, self._tol)
+        way_out = "lower the load, or use scv_bound(), which is close near full load"
+        check.at_most("the number of jobs to follow", len(law), MAX_JOBS, way_out)
+        law, (times, back) = law / law.sum(), np.unique(fractions, return_inverse=True)
+        values = np.full(len(times), np.inf)
+        for care in 1.3 ** np.arange(20):
+            finer = 2 * double_integrals(
+                law, self._load * slowdowns, centred(law, slowdowns), times, care
+            )
+            error, values = np.abs(finer - values) / np.maximum(finer, 1e-300), finer
+            if (error <= self._tol / 3).all():
+                break
+        require(error, self._tol, "the variance")
+        return values[back].reshape(fractions.shape)
 
 
 def constant_size_scv(servers: float, a: float, fractions: Floats) -> Floats:

@@ -3,24 +3,36 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Complexes, Floats
 from ..laws import PhaseType
+from ..numerics._accumulated import before
+from ..numerics._inversion import FourierInverter
 from ._phase_chain import PhaseChain
 from ._phase_transform import PhaseTransform
 from ._question import Question, require
+from ._sized import SizedSojourn
 from ._sojourn import ContinuousSojourn, Sojourn
 
 
 class TransformSojourn(ContinuousSojourn):
-    """A job whose size has the law `own`, by its transform."""
+    """A job whose size has the law `own`, by its transform. `bounded` may supply bounds."""
 
     def __init__(
-        self, question: Question, subject: str, transform: PhaseTransform, own: PhaseType
+        self,
+        question: Question,
+        subject: str,
+        transform: PhaseTransform,
+        own: PhaseType,
+        bounded: Sojourn | None = None,
     ) -> None:
         super().__init__(question, subject, transform.fastest(own))
-        self._system, self._own = transform, own
+        self._system, self._own, self._bounded = transform, own, bounded
+
+    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        return self._bounded.sf_bounds(t) if self._bounded else super().sf_bounds(t)
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         return self._system.averaged(s, self._own, accuracy)
@@ -63,12 +75,13 @@ class TwoMethodSojourn(TransformSojourn):
         return self._chain.prepared(t).pdf(t) if self._uniformize(t) else super()._pdf(t)
 
 
-class TransformGivenSize(Sojourn):
+class TransformGivenSize(SizedSojourn):
     """A job of known size."""
 
     def __init__(self, question: Question, subject: str, transform: PhaseTransform) -> None:
-        super().__init__(question, f"{subject}, given the size")
-        self._system, self._sizes = transform, np.asarray(question.size)
+        super().__init__(question, subject)
+        self._system = transform
+        self._inverters: dict[tuple[float, float], FourierInverter] = {}
 
     def _moment(self, k: int) -> Any:
         if k == 1 and self._question.present is None:
@@ -83,4 +96,24 @@ class TransformGivenSize(Sojourn):
 
     def _lst(self, s: Complexes) -> Complexes:
         pairs = check.paired("s", s, self._sizes)
-        return np.reshape([self._system.given_size(z, x) for z, x in pairs], pairs.shape)
+        values = [self._system.given_size(np.array([z]), x)[0] for z, x in pairs]
+        return np.reshape(values, pairs.shape)
+
+    def _atoms(self, size: float) -> tuple[Floats, Floats]:
+        return self._system.atoms(size) if size else (np.zeros(1), np.ones(1))
+
+    def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
+        """Move the atoms to time 0, where they do no harm, invert, and put them back."""
+        times, masses = self._atoms(size)
+        times, masses = times[masses > tol * 1e-6], masses[masses > tol * 1e-6]
+
+        def transform(s: Complexes, accuracy: float) -> Complexes:
+            moved = [masses @ np.expm1(-z * times) for z in s]
+            return self._system.given_size(s, size) - moved
+
+        inverter = self._inverters.setdefault(
+            (size, tol), FourierInverter(transform, tol, kinked=True)
+        )
+        values, late = np.ones(len(t)), ~before(t, size)
+        values[late] = inverter.sf(t[late]) + [masses @ before(time, times) for time in t[late]]
+        return values

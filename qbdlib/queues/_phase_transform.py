@@ -18,7 +18,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.special import roots_legendre
+from scipy.special import gammaln, roots_legendre, xlogy
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats, Integers
@@ -84,15 +84,37 @@ class PhaseTransform:
         require(2 * EPS / (1 - self._load), tol, "the mean, at a load so near 1,")
         return self._powers[0] * size / (1 - self._load)
 
-    def given_size(self, s: complex, size: float) -> complex:
+    def given_size(self, s: Complexes, size: float) -> Complexes:
         """The transform for a job of this size."""
-        matrix = self._matrices(np.array([s]))[0]
-        growth = max(np.linalg.eigvals(matrix).real.max(), 0.0) if s else 0.0
-        state = next(expm1_doublings(matrix - growth * np.eye(self._order), size))[:, 0]
-        state[0] += 1
-        values = self._readouts @ state
-        factors = np.append(math.exp(-growth * size) / values[0], 1 - values[1:] / values[0])
-        return complex(np.prod(factors**self._powers))
+        results = []
+        for part in np.array_split(s, 1 + len(s) * self._order**2 // 2**20):
+            matrices = self._matrices(part)
+            growth = np.maximum(np.linalg.eigvals(matrices).real.max(axis=1), 0.0) * (part != 0)
+            shifted = matrices - growth[:, None, None] * np.eye(self._order)
+            values = (
+                self._readouts
+                @ (next(expm1_doublings(shifted, size))[:, :, 0] + np.eye(1, self._order)).T
+            )
+            factors = np.vstack([np.exp(-growth * size) / values[0], 1 - values[1:] / values[0]])
+            results.append(np.prod(factors.T**self._powers, axis=1))
+        return np.concatenate(results)
+
+    def atoms(self, size: float) -> tuple[Any, Any]:
+        """The job takes size × (n + 1) exactly if no job comes, and none of the n found goes."""
+        others, copies, found = self._others, int(self._powers[0]), self._found
+        whole = with_absorbing_state(others.generator, others.exit_rates)
+        stays = next(transition_doublings(whole, size))[:-1, :-1].sum(axis=1)
+        stay = others.initial @ others._times @ stays / others.mean()
+        if found is None:
+            ratio = self._load * stay * math.exp(-self._arrival * size)
+            count = math.ceil((40 + 4 * copies) / -math.log(max(ratio, 1e-9)))
+            n = np.arange(check.at_most("the number of atoms", count, 10**7, "lower the load"))
+            ways = gammaln(n + copies) - gammaln(copies) - gammaln(n + 1)
+            logs = ways + copies * math.log1p(-self._load) + xlogy(n, self._load * stay)
+        else:
+            n = np.array([np.sum(found)])
+            logs = np.array([np.sum(xlogy(found, stays if np.ndim(found) else stay))])
+        return size * (n + copies), np.exp(logs - self._arrival * size * (n + copies))
 
     def averaged(self, s: Complexes, own: PhaseType, accuracy: float) -> Complexes:
         """The transform for a job whose size has the law `own`."""

@@ -1,14 +1,20 @@
 """A checked question about a sojourn time, and the two ways in which an answer can be refused."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .. import _checks as check
 from .._base import Floats, Integers
 from .._errors import ConvergenceError, UnsupportedError
 
-DEFAULT_TOL = 1e-8
+
+class _Default(float):
+    """The tolerance of a caller who gave none."""
+
+
+DEFAULT_TOL: float = _Default(1e-8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +31,16 @@ class Question:
     found: Integers | None = None
     # Whether the question is about the sojourn less the size.
     waiting: bool = False
+    tol_given: bool = True
 
-    def refuse_conditions(self, queue: object, *names: str) -> None:
-        """Raise if any of these conditions was given."""
-        for name in names:
-            if getattr(self, name) is not None:
-                raise unsupported(f"the sojourn time given {name} in a {type(queue).__name__}")
+    @property
+    def conditional(self) -> bool:
+        """Whether anything is given about the job, apart from its class."""
+        return not (self.size is None and self.present is None and self.phase is None)
+
+    def relaxed(self, tol: float) -> "Question":
+        """The question with this wider default, unless its tolerance was given."""
+        return self if self.tol_given else replace(self, tol=tol)
 
 
 def unsupported(what: str) -> UnsupportedError:
@@ -45,4 +55,19 @@ def require(error: Any, tol: float, what: str, way_out: str = "use a wider tol")
     if not np.all(error <= tol):
         raise ConvergenceError(
             f"{what} may be off by {np.max(error):.1e}, more than tol={tol:g}; {way_out}"
+        )
+
+
+def levels_of(p: Any) -> Floats:
+    """The levels of quantiles."""
+    levels = check.numbers("p", p)
+    check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
+    return levels
+
+
+def check_resolved(p: float, tol: float) -> None:
+    """Refuse a quantile that the tolerance of the tail cannot tell from an end of the axis."""
+    if min(p, 1 - p) < 2 * tol:
+        raise ConvergenceError(
+            f"p={p:.15g} is closer to 0 or 1 than tol={tol:g} resolves; use a smaller tol"
         )

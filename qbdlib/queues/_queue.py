@@ -39,7 +39,9 @@ class Queue(Immutable):
             present: The number of other jobs that it finds.
             phase: The phase that it starts in, counted from 0. Each queue says what a phase is.
             job_class: Its class, counted from 0, in a queue with several.
-            tol: The error allowed: absolute on probabilities, relative on moments.
+            tol: The error allowed: absolute on probabilities, relative on moments. If it is not
+                given, two kinds of tail have a wider default: 1e-3 given the size, and 1e-6 for
+                gaps that are not phase-type.
             method: ``"auto"``, or one of the methods that the queue lists.
         """
         return self._sojourn(self._question(size, present, phase, job_class, tol, method))
@@ -99,6 +101,7 @@ class Queue(Immutable):
             job_class,
             check.tolerance(tol),
             check.choice("method", method, self._methods),
+            tol_given=tol is not DEFAULT_TOL,
         )
 
     def _sojourn(self, question: Question) -> Sojourn:

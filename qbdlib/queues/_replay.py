@@ -31,6 +31,10 @@ def replay(
     """
     times = check.numbers("arrival_times", arrival_times, 1)
     check.refuse("arrival_times", times, np.isinf(times), "must be finite")
+    stamps = np.asarray(arrival_times)
+    if stamps.dtype.kind in "iu" and len(stamps) and stamps.min() > 0:
+        # Nanosecond stamps have more digits than a float, and their differences do not.
+        times = (stamps - stamps.min()).astype(float)
     work = check.rates("sizes", sizes, zero=True)
     check.length("sizes", work, len(times), "one for each of arrival_times")
     check.at_most("the number of jobs", len(times), MAX_JOBS, "replay the log in parts")

@@ -1,5 +1,6 @@
 """One exponential server with semi-Markov arrivals (Wu and Takagi)."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,7 +21,9 @@ from ._memory import backlog_memory, environment_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
-from ._sojourn import MeanOnly, Sojourn
+from ._semi_markov_sojourn import Arrival
+from ._sojourn import Sojourn
+from ._wrapped import WithMean
 
 MAX_ENTRIES = 50_000_000
 
@@ -37,12 +40,16 @@ class SemiMarkovQueue(Queue):
         discipline: ``"ps"`` for processor sharing, or ``"random"`` to serve one job at a time in
             random order.
 
-    ``sojourn()`` gives the mean, which is the same under both disciplines (Theorem 4).
+    ``sojourn()`` gives the whole distribution, also given `present` or the job's type as `phase`.
+    Its mean is the same under both disciplines (Theorems 4 and 6). With phase-type gaps or a MAP
+    it can be given the `size` too, and has the methods of `LevelDependentQueue`. Other gaps go
+    through Lemma 1, whose tail has the default tolerance 1e-6.
     """
 
     arrivals: MAP | SemiMarkovArrivals
     service_rate: float
     discipline: str
+    _methods = ("auto", "krylov", "uniformization")
     _shown = ("arrivals", "service_rate", "discipline")
 
     def __init__(self, arrivals: Any, service_rate: float, discipline: str = "ps") -> None:
@@ -102,16 +109,16 @@ class SemiMarkovQueue(Queue):
         tol: float = DEFAULT_TOL,
         method: str = "auto",
     ) -> Sojourn:
-        """The time before service starts, under random order. It gives the mean (Theorem 6).
+        """The time before service starts, under random order. It has an atom at 0.
 
-        The arguments are those of `sojourn`.
+        The arguments are those of `sojourn`, and the wait does not depend on `size`.
         """
         if self.discipline != "random":
             raise ModelError(
                 "discipline='ps' starts every job at once; use sojourn(), or discipline='random'"
             )
         question = self._question(size, present, phase, job_class, tol, method)
-        return self._mean_time(question, "waiting", own_service=0)
+        return self._sojourn(replace(question, size=None, waiting=True))
 
     def _simulated(self) -> Model:
         arrivals, sizes = self.arrivals, Exponential(self.service_rate)
@@ -129,16 +136,18 @@ class SemiMarkovQueue(Queue):
         return len(self.arrivals._flows)
 
     def _sojourn(self, question: Question) -> Sojourn:
-        return self._mean_time(question, "sojourn", own_service=1)
-
-    def _mean_time(self, question: Question, name: str, own_service: int) -> Sojourn:
-        question.refuse_conditions(self, "size", "present", "phase")
+        def law() -> Sojourn:
+            random = self.discipline == "random"
+            return Arrival(self.arrivals, self.service_rate, self._seen(), question, random).law()
 
         def mean() -> float:
-            jobs = GeometricPopulation(np.zeros(own_service), self._seen(), question.tol)
+            own_service = np.zeros(int(not question.waiting))
+            jobs = GeometricPopulation(own_service, self._seen(), question.tol)
             return jobs.mean() / self.service_rate
 
-        return MeanOnly(question, f"the {name} time in a SemiMarkovQueue", mean)
+        if question.conditional:
+            return law()
+        return WithMean(question, "the time in a SemiMarkovQueue", law, mean)
 
     @cached_property
     def _rate_matrix(self) -> tuple[Floats, float]:

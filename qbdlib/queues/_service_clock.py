@@ -7,47 +7,26 @@ moment, as a function of τ, then has the Laplace transform k! [(z - Q)⁻¹ χ]
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
-from .._base import EPS, Complexes, Floats
-from .._errors import ModelError
-from ..laws import Law
+from .._base import Complexes, Floats
+from ..laws import PhaseType
 from ..numerics._birth_death import resolve
 from ..numerics._inversion import talbot_contour
-from ._given_size import GivenSize, SojournGivenSize
+from ._given_size import SojournGivenSize
+from ._product_form import ProductForm
 from ._question import Question, require
-from ._shares import Occupancy
+from ._shares import Occupancy, centred, rewards
 from ._sojourn import ContinuousSojourn
-from ._tagged_job import TaggedJob
-from ._truncation import Caps
 
 
 def subject(question: Question) -> str:
     """What a question is about, for messages."""
     return f"the {'waiting' if question.waiting else 'sojourn'} time in a StateDependentQueue"
-
-
-def centred(law: Floats, values: Floats) -> Floats:
-    """`values` less their mean, exact even where nearly all of `law` lies on equal values."""
-    offsets = values - values[law.argmax()]
-    return offsets - law @ offsets
-
-
-def rewards(slowdowns: Floats, waiting: bool) -> Floats:
-    """The rate at which the sojourn grows with the service, or else the wait (Section 4)."""
-    if not waiting:
-        return slowdowns
-    if slowdowns.min() < 1 - 4 * EPS:
-        raise ModelError(
-            f"share({slowdowns.argmin() + 1})={1 / slowdowns.min():g} is above 1, so a waiting "
-            "time could be negative; use sojourn(), or scale share and the sizes down"
-        )
-    return np.where(slowdowns > 1 + 4 * EPS, slowdowns - 1, 0.0)
 
 
 class _Chain:
@@ -66,14 +45,6 @@ class _Chain:
         self.deaths = rate * np.arange(len(law))
         self.start = law if present is None else (np.arange(len(law)) == present) * 1.0
 
-    def job(self) -> TaggedJob:
-        """The same chain in real time."""
-        speeds = 1 / self.slowdowns
-        rates = [(self.births * speeds)[:-1], (self.deaths * speeds)[1:]]
-        jumps = sparse.diags_array(rates, offsets=[1, -1], format="csr")
-        job = TaggedJob.on_states(jumps, speeds, self.start, np.arange(len(speeds)))
-        return replace(job, clock=sparse.diags_array(self.rewards / self.slowdowns))
-
     def repeat(self, k: int, z: complex, rates: Floats, size: float) -> complex:
         """[(z - size Q)⁻¹ rates]ᵏ 1, averaged over the start."""
         births, deaths = size * self.births, size * self.deaths
@@ -87,10 +58,13 @@ class ExponentialSizes(ContinuousSojourn):
     """A job of unknown size. Averaging over an exponential size is a Laplace transform at μ."""
 
     def __init__(
-        self, question: Question, arrival: float, service: Law, occupancy: Occupancy
+        self, question: Question, arrival: float, service: PhaseType, occupancy: Occupancy
     ) -> None:
         self._rate = 1 / service.mean()
         self._model = (arrival, self._rate, occupancy, question)
+        self._chained = ProductForm(
+            arrival, service, occupancy, question, subject(question)
+        ).sojourn()
         slowdowns = occupancy.table(0)[1]
         fastest = arrival + self._rate * (np.arange(1, len(slowdowns) + 1) / slowdowns).max()
         super().__init__(question, subject(question), fastest)
@@ -100,14 +74,14 @@ class ExponentialSizes(ContinuousSojourn):
         return _Chain(*self._model, 0)
 
     def _moment(self, k: int) -> float:
+        if k == 1 and self._question.present is None:
+            return self._model[2].average(1, self._question.waiting) / self._rate
         chain = _Chain(*self._model, k)
         size = 1 / self._rate
         return math.factorial(k) * chain.repeat(k, 1.0, size * chain.rewards, size).real
 
-    def _on_axis(self, t: Any, function: Any, before: float) -> Any:
-        if self._question.waiting:  # it has an atom at 0, and more kinks than inversion can take
-            raise self._unsupported("the distribution")
-        return super()._on_axis(t, function, before)
+    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        return self._chained.sf_bounds(t)
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         chain = self._chain
@@ -128,14 +102,12 @@ class ExponentialSizesGivenSize(SojournGivenSize):
     """
 
     def __init__(
-        self, question: Question, arrival: float, service: Law, occupancy: Occupancy
+        self, question: Question, arrival: float, service: PhaseType, occupancy: Occupancy
     ) -> None:
         self._chain = partial(_Chain, arrival, 1 / service.mean(), occupancy, question)
 
-        def solver(power: int) -> GivenSize:
-            return GivenSize(self._chain(power).job(), question.tol)
-
-        super().__init__(question, subject(question), Caps(solver, 0, None, question.tol), solver)
+        chains = ProductForm(arrival, service, occupancy, question, subject(question))
+        super().__init__(question, subject(question), chains.caps_by_size(), chains.given_size)
 
     def _moment(self, k: int) -> Any:
         if self._question.present is not None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._base import Floats, Immutable, unwrap
+from .._base import EPS, Floats, Immutable, unwrap
 from .._errors import ConvergenceError, ModelError
 from ..numerics._markov import birth_death_logs
 
@@ -16,7 +16,7 @@ Share = Callable[[int], float]
 
 MAX_LEVELS = 2**22
 _FIRST_LEVELS = 1024
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE, _NEGLIGIBLE_AT_LAST = 1e-13, 1e-10
 _PROBES = np.unique(np.geomspace(1, MAX_LEVELS, 177).astype(int))
 
 
@@ -72,6 +72,24 @@ def read_share(share: Share, counts: np.ndarray, far: bool = False) -> Floats:
     return values
 
 
+def centred(law: Floats, values: Floats) -> Floats:
+    """`values` less their mean, exact even where nearly all of `law` lies on equal values."""
+    offsets = values - values[law.argmax()]
+    return offsets - law @ offsets
+
+
+def rewards(slowdowns: Floats, waiting: bool) -> Floats:
+    """The rate at which the sojourn grows with the service, or else the wait (Section 4)."""
+    if not waiting:
+        return slowdowns
+    if slowdowns.min() < 1 - 4 * EPS:
+        raise ModelError(
+            f"share({slowdowns.argmin() + 1})={1 / slowdowns.min():g} is above 1, so a waiting "
+            "time could be negative; use sojourn(), or scale share and the sizes down"
+        )
+    return np.where(slowdowns > 1 + 4 * EPS, slowdowns - 1, 0.0)
+
+
 class Occupancy:
     """The law of the number of jobs under a share function, cut where the rest is negligible.
 
@@ -116,11 +134,7 @@ class Occupancy:
         With `of_count` they suffice for that power of N instead. `start` leaves out lower levels.
         """
         check.at_most("present", start, MAX_LEVELS // 4, "ask about a shorter queue")
-        if self._fall - power * (1 if of_count else max(self._growth, 0)) < 1.01:
-            raise ConvergenceError(
-                f"moment {power} is infinite, or as good as: share leaves a long queue so little "
-                f"spare capacity that p(n) falls only like n^-{self._fall:.3g}"
-            )
+        self._check_finite(power, 1 if of_count else max(self._growth, 0))
         levels = _FIRST_LEVELS
         while levels <= 2 * max(start, self._last_rise):
             levels *= 2
@@ -138,8 +152,51 @@ class Occupancy:
             levels *= 2
         raise ConvergenceError(
             f"the sum over the number of jobs has not settled after {MAX_LEVELS:,} terms: "
-            "this moment is infinite, or the load is too near the capacity"
+            "the load is too near the capacity of a long queue"
         )
+
+    def average(self, power: int, waiting: bool) -> float:
+        """The mean of `rewards` to this power. If p(n) falls like a power of n, it is extrapolated.
+
+        What is left of such a sum shrinks in a fixed ratio as the number of terms doubles, which
+        suits Aitken's method. Two successive results must agree.
+        """
+        self._check_finite(power, max(self._growth, 0))
+        try:
+            law, slowdowns = self.table(power)
+            return float(law @ rewards(slowdowns, waiting) ** power)
+        except ConvergenceError:
+            slowdowns = self._extend(MAX_LEVELS)
+            law = np.exp(birth_death_logs(self._load * slowdowns[:-1] / np.arange(1, MAX_LEVELS)))
+            top, bottom = _limits(law * rewards(slowdowns, waiting) ** power), _limits(law)
+            rough, fine = top / bottom
+            if not abs(rough - fine) <= 1e-9 * fine:
+                raise
+            return float(fine)
+
+    def _check_finite(self, power: int, growth: float) -> None:
+        if self._fall - power * growth < 1.01:
+            raise ConvergenceError(
+                f"moment {power} is infinite, or as good as: share leaves a long queue so little "
+                f"spare capacity that p(n) falls only like n^-{self._fall:.3g}"
+            )
+
+    def cut(self, power: int, tol: float, start: int = 0) -> tuple[Floats, Floats]:
+        """`table`, on just the levels that this moment needs for this tolerance.
+
+        A level counts by the flow through it, weighted by χ to the power, plain and centred.
+        """
+        law, slowdowns = self.table(power + 1, start=start)
+        logs = birth_death_logs(self._load * slowdowns[:-1] / np.arange(1, len(law)))[start:]
+        flows = (
+            np.exp(logs - logs.max()) * (np.arange(len(law)) + self._load * slowdowns + 1)[start:]
+        )
+        size = 0
+        for values in (slowdowns, np.abs(centred(law, slowdowns))):
+            terms = (values[start:] / (values.max() or 1)) ** power
+            left = np.cumsum((flows * terms)[::-1])
+            size = max(size, int((left > tol / 100 * np.exp(logs - logs.max()) @ terms).sum()))
+        return law[: start + size + 2], slowdowns[: start + size + 2]
 
     def _extend(self, levels: int) -> Floats:
         if len(self._slowdowns) < levels:
@@ -151,4 +208,15 @@ class Occupancy:
 def _settled(logs: Floats, levels: int) -> bool:
     """Whether the upper half of the levels adds nothing to the sum of these terms."""
     terms = np.exp(logs - logs.max())
-    return terms[-(levels // 2) :].sum() <= _NEGLIGIBLE * terms.sum()
+    negligible = _NEGLIGIBLE if levels < MAX_LEVELS else _NEGLIGIBLE_AT_LAST
+    return terms[-(levels // 2) :].sum() <= negligible * terms.sum()
+
+
+def _limits(terms: Floats) -> Floats:
+    """Aitken's limits of the sum, from its first half and from all of it. NaN if it is not near."""
+    ends = len(terms) // np.array([8, 4, 2, 1])
+    steps = np.array([terms[end // 2 : end].sum() for end in ends[1:]])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(steps[1:] > 0, steps[1:] / steps[:-1], 0.0)
+        rest = np.where(ratios < 1, steps[1:] * ratios / (1 - ratios), np.nan)
+    return np.array([terms[:end].sum() for end in ends[2:]]) + rest

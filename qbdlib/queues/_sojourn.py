@@ -12,7 +12,7 @@ from .. import _checks as check
 from .._base import Complexes, Floats, Moments, unwrap
 from .._errors import ConvergenceError, UnsupportedError
 from ..numerics._inversion import FourierInverter
-from ._question import Question, require, unsupported
+from ._question import Question, check_resolved, levels_of, require, unsupported
 
 
 class Sojourn(Moments):
@@ -55,7 +55,7 @@ class Sojourn(Moments):
         raise self._unsupported("the density")
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The quantile: a time whose ``cdf`` is within ``tol`` of p."""
+        """The quantile: the least time whose ``cdf`` reaches p, to within ``tol``."""
         raise self._unsupported("the quantiles")
 
     def lst(self, s: ArrayLike) -> Any:
@@ -67,6 +67,14 @@ class Sojourn(Moments):
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         """Guaranteed lower and upper bounds on ``sf(t)``, at most ``tol`` apart."""
         raise self._unsupported("guaranteed bounds on the tail")
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The times that have a probability of their own, in rising order, and those probabilities.
+
+        A job of known size has one for each speed that it may keep from start to finish. Those
+        below 1e-10 are left out. At an atom, ``sf`` has already dropped.
+        """
+        raise self._unsupported("the atoms")
 
     @cached_property
     def _kept_variance(self) -> Any:
@@ -93,15 +101,11 @@ def finite(value: Any, what: str) -> Any:
     return value
 
 
-class MeanOnly(Sojourn):
-    """A time of which only the mean is known."""
-
-    def __init__(self, question: Question, subject: str, mean: Callable[[], float]) -> None:
-        super().__init__(question, subject)
-        self._mean = mean
-
-    def _moment(self, k: int) -> Any:
-        return self._mean() if k == 1 else super()._moment(k)
+def probabilities(values: Floats, tol: float) -> Floats:
+    """Move errors within the tolerance back into [0, 1]; anything larger is a fault."""
+    kept = np.clip(values, 0.0, 1.0)
+    require(np.abs(values - kept), tol, "a tail probability")
+    return kept
 
 
 class ContinuousSojourn(Sojourn):
@@ -116,25 +120,33 @@ class ContinuousSojourn(Sojourn):
         self._inverter = FourierInverter(self._transform, question.tol)
 
     def sf(self, t: ArrayLike) -> Any:
-        return self._on_axis(t, lambda times: self._probability(self._sf(times)), before=1.0)
+        return self._on_axis(t, lambda times: probabilities(self._sf(times), self._tol), before=1.0)
 
     def pdf(self, t: ArrayLike) -> Any:
         return self._on_axis(t, lambda times: np.maximum(self._pdf(times), 0.0), before=0.0)
 
     def ppf(self, p: ArrayLike) -> Any:
-        levels = check.numbers("p", p)
-        check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
+        levels = levels_of(p)
         return unwrap(np.reshape([self._quantile(level) for level in levels.flat], levels.shape))
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         lower = self._on_axis(t, lambda times: self._bounds(times)[0], before=1.0)
         return lower, self._on_axis(t, lambda times: self._bounds(times)[1], before=1.0)
 
+    def atoms(self) -> tuple[Floats, Floats]:
+        self._refuse_waiting()
+        return np.empty(0), np.empty(0)
+
+    def _refuse_waiting(self) -> None:
+        if self._question.waiting:  # the sojourn less the size is no absorption time
+            raise self._unsupported("the distribution, unless the size is given,")
+
     def _bounds(self, t: Floats) -> Any:
         return super().sf_bounds(t)
 
     def _on_axis(self, t: ArrayLike, function: Callable[[Floats], Floats], before: float) -> Any:
         """`function` at the finite times from 0 on, `before` at earlier ones, 0 at infinity."""
+        self._refuse_waiting()
         times = check.numbers("t", t)
         values = np.where(times < math.inf, before, 0.0)
         inside = (times > 0 if before else times >= 0) & (times < math.inf)
@@ -142,21 +154,12 @@ class ContinuousSojourn(Sojourn):
             values[inside] = function(np.maximum(times[inside], self._instant))
         return unwrap(values)
 
-    def _probability(self, values: Floats) -> Floats:
-        """Move rounding errors back into [0, 1]; anything larger is a fault."""
-        kept = np.clip(values, 0.0, 1.0)
-        require(np.abs(values - kept), self._tol, "a tail probability")
-        return kept
-
     def _quantile(self, p: float) -> float:
         from scipy.optimize import brentq
 
         if p in (0, 1):
             return math.inf if p else 0.0
-        if min(p, 1 - p) < 2 * self._tol:
-            raise ConvergenceError(
-                f"p={p:.15g} is closer to 0 or 1 than tol={self._tol:g} resolves; use a smaller tol"
-            )
+        check_resolved(p, self._tol)
 
         def excess(t: float) -> float:
             return float(self.sf(t)) - (1 - p)

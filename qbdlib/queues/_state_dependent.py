@@ -14,15 +14,17 @@ from ..laws._scipy_law import as_law
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._memory import backlog_memory
-from ._other_sizes import OtherSizes, Thinned
+from ._other_sizes import OtherSizes
 from ._phase_sojourn import TransformGivenSize, TransformSojourn
 from ._phase_transform import PhaseTransform
 from ._population import Population, TabulatedPopulation
+from ._product_form import ProductForm
 from ._question import DEFAULT_TOL, Question, unsupported
 from ._queue import Queue
-from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, centred, rewards, subject
-from ._shares import Occupancy, Servers, Share, read_share
+from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, subject
+from ._shares import Occupancy, Servers, Share, centred, read_share
 from ._sojourn import Sojourn, finite
+from ._wrapped import Thinned, WithMean
 
 
 class StateDependentQueue(Queue):
@@ -35,11 +37,10 @@ class StateDependentQueue(Queue):
         service: The law of a job's size: one of the library's laws or a frozen SciPy law.
         share: A function that gives a positive speed for every whole n from 1 up. See `servers`.
 
-    The population, the mean sojourn and the bounds hold for any size law. With exponential sizes
-    ``sojourn()`` gives every moment, given the size or the number present or neither, and the
-    distribution when the size is not given. So it does with phase-type sizes on one server, with
-    or without permanent jobs. With constant sizes there, or on ``servers(2)``, it gives the
-    variance for any size up to that constant.
+    The population, the mean sojourn and the bounds hold for any size law. With phase-type sizes
+    ``sojourn()`` gives the whole distribution, given the size or the number present or neither.
+    That needs few phases, except on one server. With constant sizes it gives the variance for any
+    size up to that constant.
     """
 
     arrival_rate: float
@@ -83,8 +84,8 @@ class StateDependentQueue(Queue):
     ) -> Sojourn:
         """The sojourn time less the job's size (Section 4). No share may be above 1.
 
-        The arguments are those of ``sojourn``. With exponential sizes it has every moment and the
-        transform. Otherwise it has the mean, and given the size the sojourn's variance.
+        The arguments are those of ``sojourn``. It has the same moments and transform, and a
+        distribution only given the size.
         """
         question = self._question(size, present, phase, job_class, tol, method)
         return self._sojourn(replace(question, waiting=True))
@@ -106,10 +107,9 @@ class StateDependentQueue(Queue):
 
     def _bounds(self, k: int, size: ArrayLike, waiting: bool) -> tuple[Any, Any]:
         k, sizes = check.order(k), check.rates("size", size, None, zero=True)
-        law, slowdowns = self._occupancy.table(k)
-        rates = rewards(slowdowns, waiting)
         with np.errstate(over="ignore", invalid="ignore"):
-            bounds = (sizes * (law @ rates)) ** k, sizes**k * (law @ rates**k)
+            higher, mean = (self._occupancy.average(power, waiting) for power in (k, 1))
+            bounds = (sizes * mean) ** k, sizes**k * higher
         lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
         return lower, upper
 
@@ -121,29 +121,30 @@ class StateDependentQueue(Queue):
             # Jobs of size 0 leave at once, and no other job notices them.
             inner = self._answer(arrival * service.probability, service.law, question)
             return Thinned(question, inner, service.probability) if question.size is None else inner
-        share, exact = self.share, None
-        if isinstance(service, PhaseType):
-            if len(service.initial) == 1:
-                kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
-                return kind(question, arrival, service, self._occupancy)
-            if isinstance(share, Servers) and share.m == 1:
-                exact = partial(_on_one_server, arrival, service, int(share.permanent))
-        if exact and not question.waiting:
-            return exact(question)
+        share, occupancy = self.share, self._occupancy
+        if not isinstance(service, PhaseType):
+            if question.present is not None:
+                raise unsupported(f"{subject(question)} given present, unless sizes are phase-type")
+            return OtherSizes(question, arrival, service, occupancy)
+        if len(service.initial) == 1:
+            kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
+            return kind(question, arrival, service, occupancy)
+        chained = ProductForm(arrival, service, occupancy, question, subject(question)).sojourn
+        if isinstance(share, Servers) and share.m == 1 and not question.waiting:
+            # Example 2.1. The transform takes any number of phases.
+            law = service._from(service.initial)
+            transform = PhaseTransform(arrival, law, question.present, int(share.permanent))
+            if question.size is None:
+                return TransformSojourn(question, subject(question), transform, law, chained())
+            return TransformGivenSize(question, subject(question), transform)
         if question.present is not None:
-            raise unsupported(f"{subject(question)} given present, with this size law and share")
-        return OtherSizes(question, service, self._occupancy, exact)
-
-
-def _on_one_server(
-    arrival: float, service: PhaseType, permanent: int, question: Question
-) -> Sojourn:
-    """Example 2.1, for phase-type sizes."""
-    law = service._from(service.initial)
-    transform = PhaseTransform(arrival, law, question.present, permanent)
-    if question.size is None:
-        return TransformSojourn(question, subject(question), transform, law)
-    return TransformGivenSize(question, subject(question), transform)
+            return chained()
+        return WithMean(
+            question,
+            subject(question),
+            chained,
+            OtherSizes(question, arrival, service, occupancy).mean,
+        )
 
 
 class _Population(TabulatedPopulation):

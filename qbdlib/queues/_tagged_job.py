@@ -1,5 +1,7 @@
 """The Markov chain that a tagged job sees while it stays, and the pieces that it is built from."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,6 +39,8 @@ class TaggedJob:
     one: Floats
     clock: Any
     diagonal: Floats | None = None
+    # If the top level cuts an unbounded queue: a bound on the total variation error of `start`.
+    doubt: Callable[[], float] | None = None
 
     @classmethod
     def on_states(cls, jumps: Any, speeds: Floats, flows: Floats, levels: Integers) -> "TaggedJob":
@@ -76,6 +80,12 @@ def check_size(states_by_level: list[int], own_phases: int = 1) -> None:
             f"the {states:,} states lie in levels whose squared sizes add up to {entries:,}, "
             f"past the limit of {MAX_BLOCK_ENTRIES:,}; {way_out}"
         )
+
+
+def check_phases(phases: int, cap: int, own_phases: int = 1) -> None:
+    """`check_size`, for at most `cap` jobs in this many phases."""
+    levels = range(check_cap(cap) + 1)
+    check_size([math.comb(n + phases - 1, phases - 1) for n in levels], own_phases)
 
 
 def phase_moves(counts: Integers, law: PhaseType, arrivals: Floats, speeds: Floats) -> Any:

@@ -1,17 +1,21 @@
 """Cutting an unbounded queue at a number of jobs that meets the tolerance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from .._base import Floats
+from .._errors import ConvergenceError
 from ._population import Population, TabulatedPopulation
 from ._question import DEFAULT_TOL
 
 Solver = TypeVar("Solver")
+_MAX_CAPS = 24
 
 
 class Caps(Generic[Solver]):
@@ -27,9 +31,11 @@ class Caps(Generic[Solver]):
     ) -> None:
         self._build, self._base, self._decay, self._tol = cache(build), base, decay, tol
 
-    @property
-    def bounded(self) -> bool:
-        return self._decay is None
+    def at(self, tol: float) -> "Caps[Solver]":
+        """The same solvers, for another tolerance."""
+        other = copy(self)
+        other._tol = tol
+        return other
 
     def settle(self, answer: Callable[[Solver], Any], scale: Callable[[Any], Any] = abs) -> Any:
         """The answer at the first cap where it is within tol × scale of that at the cap before.
@@ -37,19 +43,46 @@ class Caps(Generic[Solver]):
         Each cap is at least ten times less likely to be reached than the last, so the error that
         is left is a small part of that difference.
         """
+        return self._settled(answer, scale)[0]
+
+    def solver(self, answer: Callable[[Solver], Any]) -> Solver:
+        """The solver at which that answer settles."""
+        return self._settled(answer, abs)[1]
+
+    def first(self, answer: Callable[[Solver], Any], enough: Callable[[Any], bool]) -> Any:
+        """The answer at the first cap where it is `enough` by its own account."""
+        for cap in self._caps():
+            values = answer(self._build(cap))
+            if enough(values):
+                break
+        return values
+
+    def _caps(self) -> Iterator[int]:
         if self._decay is None:
-            return answer(self._build(self._base))
+            yield self._base
+            return
         decade = math.log(0.1) / math.log(max(self._decay, 1e-3))
         depth = math.ceil(decade * (2 - math.log10(self._tol)))
+        for _ in range(_MAX_CAPS):
+            yield self._base + depth
+            depth += math.ceil(max(decade, depth / 8))
+
+    def _settled(
+        self, answer: Callable[[Solver], Any], scale: Callable[[Any], Any]
+    ) -> tuple[Any, Solver]:
+        if self._decay is None:
+            return answer(self._build(self._base)), self._build(self._base)
         values = None
-        while True:
-            lower, depth = depth, depth + math.ceil(max(decade, depth / 8))
+        for lower, cap in pairwise(self._caps()):
             # The higher cap goes first, so that a chain too large is refused before any work.
-            higher = answer(self._build(self._base + depth))
-            values = answer(self._build(self._base + lower)) if values is None else values
+            higher = answer(self._build(cap))
+            values = answer(self._build(lower)) if values is None else values
             if np.all(np.abs(higher - values) <= self._tol / 2 * scale(higher)):
-                return higher
+                return higher, self._build(cap)
             values = higher
+        raise ConvergenceError(
+            f"the answer still moves with the cut at {cap:,} jobs; use a wider tol"
+        )
 
 
 def absolute(values: Any) -> float:
@@ -75,14 +108,7 @@ class CutPopulation(Population):
 
         Two cuts cannot be compared at a count past them both, where each gives 0.
         """
-        seen = []
-
-        def mean(population: TabulatedPopulation) -> float:
-            seen.append(population)
-            return population.mean()
-
-        self._caps.settle(mean)
-        return max(seen, key=lambda population: len(population._table))
+        return self._caps.solver(Population.mean)
 
     def _moment_about(self, k: int, centre: float) -> float:
         return self._caps.settle(lambda population: population._moment_about(k, centre))

@@ -1,5 +1,6 @@
 """A queue whose service rate follows a birth-death process (Núñez Queija 1997)."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,15 +18,18 @@ from ..numerics._spectral import eigenvalues, null_vectors, outer_roots, root_od
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._geometric import GeometricPopulation, MatrixTail, SpectralTail, normalised
-from ._memory import backlog_memory, environment_memory
+from ._level_dependent import LevelDependentQueue
+from ._memory import backlog_memory, birth_death_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
-from ._sojourn import MeanOnly, Sojourn
+from ._sojourn import Sojourn
+from ._wrapped import WithMean
 
 MAX_STATES = 6000
 MAX_MATRIX_STATES = 2500
 MAX_ENTRIES = 50_000_000
+_POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
 
 
 class VaryingRateQueue(Queue):
@@ -43,7 +47,9 @@ class VaryingRateQueue(Queue):
 
     The methods are ``"spectral"``, the expansion (3.3), and ``"matrix_geometric"``, the form
     (3.1). ``"auto"`` takes the first, which is faster, unless its error estimate is poor.
-    ``sojourn()`` gives the mean.
+
+    ``sojourn()`` has its mean from those. For all else this queue is an unbounded
+    `LevelDependentQueue`, with that queue's conditions and methods.
     """
 
     arrival_rate: float
@@ -52,7 +58,7 @@ class VaryingRateQueue(Queue):
     down_rates: Floats
     feedback_rates: Floats
     _shown = ("arrival_rate", "service_rates", "up_rates", "down_rates", "feedback_rates")
-    _methods = ("auto", "spectral", "matrix_geometric")
+    _methods = (*_POPULATION_METHODS, "krylov", "uniformization", "relative_cost")
 
     def __init__(
         self,
@@ -124,7 +130,7 @@ class VaryingRateQueue(Queue):
 
     def population(self, *, method: str = "auto") -> Population:
         """The number of jobs present at a random time."""
-        return self._population(check.choice("method", method, self._methods), DEFAULT_TOL)
+        return self._population(check.choice("method", method, _POPULATION_METHODS), DEFAULT_TOL)
 
     def rate_matrix(self) -> Floats:
         """R, the least non-negative solution of (3.2), by logarithmic reduction."""
@@ -180,9 +186,12 @@ class VaryingRateQueue(Queue):
             )
             for rate in [*self.feedback_rates, self.arrival_rate]
         ]
-        generator = moves - sparse.diags_array(moves.sum(axis=1))
+        feedback = self.feedback_rates
         memory = max(
-            environment_memory(generator, self.arrival_rate),
+            birth_death_memory(self.up_rates, self.down_rates, self.arrival_rate),
+            birth_death_memory(
+                feedback, np.full(len(feedback), self.mean_capacity), self.arrival_rate
+            ),
             backlog_memory(self.arrival_rate / self.mean_capacity, sizes),
         )
         return Model(partial(_streams.on_demand, law=sizes), _servers.modulated(levels), memory)
@@ -191,7 +200,12 @@ class VaryingRateQueue(Queue):
         return len(self.service_rates)
 
     def _sojourn(self, question: Question) -> Sojourn:
-        question.refuse_conditions(self, "size", "present", "phase")
+        by_population = question.method in _POPULATION_METHODS
+
+        def law() -> Sojourn:
+            return self._as_levels._sojourn(
+                replace(question, method="auto") if by_population else question
+            )
 
         def littles_law() -> float:
             population = self._population(question.method, question.tol)
@@ -201,7 +215,20 @@ class VaryingRateQueue(Queue):
                 throughput += self.feedback_rates @ population.pmf(np.arange(levels))
             return population.mean() / throughput
 
-        return MeanOnly(question, "the sojourn time in a VaryingRateQueue", littles_law)
+        if question.conditional or not by_population:
+            return law()
+        return WithMean(question, "the sojourn time in a VaryingRateQueue", law, littles_law)
+
+    @cached_property
+    def _as_levels(self) -> LevelDependentQueue:
+        jumps = self._blocks[1]
+        rates = np.append(self.feedback_rates, self.arrival_rate)
+        return LevelDependentQueue(
+            np.outer(rates, np.ones(len(jumps))),
+            [self.service_rates] * len(rates),
+            jumps - np.diag(jumps.sum(axis=1)),
+            unbounded=True,
+        )
 
     def _population(self, method: str, tol: float) -> GeometricPopulation:
         if method != "auto":

@@ -11,7 +11,7 @@ import matplotlib.style
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ._tables import show_numbers
 from ._text import show_caption
@@ -102,6 +102,8 @@ def plot(
         axes.set(xlabel=xlabel, ylabel=ylabel)
         if len(frame):
             _scale(axes, log, floor)
+            if frame[x].dtype.kind == "i" and "x" not in log:
+                axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
             if window:
                 axes.set_ylim(window)
             labels = axes.get_legend_handles_labels()[1]

@@ -51,7 +51,7 @@ def misprints(by_chapter: Mapping[str, Sequence[Claim]], titles: Mapping[str, st
             lines.append(f"{titles[chapter]}, {claim.where}. {claim.statement} {claim.correction}")
             items.append(
                 f"<li><strong>{escape(titles[chapter])}, {_place(claim, chapter)}.</strong> "
-                f"<em>Printed:</em> {escape(claim.statement)} "
+                f"<em>The paper has:</em> {escape(claim.statement)} "
                 f"<em>Correction:</em> {escape(claim.correction)}</li>"
             )
     show_html("\n".join(["<ul>", *items, "</ul>"]), "\n".join(lines))

@@ -137,7 +137,7 @@ def test_varying_rate_follows_its_parameters(tmp_path):
     assert after["figure_1"]["mean"].to_numpy() == close([(0.5 + 0.4 * 0.2 / 2) / 0.5, 1], 1e-6)
     assert after["population_tail"].query("jobs == 1")["tail"].iloc[-1] == close(0.09)
     assert after["variants"]["mean_capacity"].tolist() == [0.8, 1.8, 0.8, 1.8]
-    assert "2 corrected" in verdicts
+    assert "3 corrected" in verdicts
 
 
 def test_level_dependent_follows_its_parameters(tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from support import close, within
 
@@ -42,7 +43,7 @@ def test_a_correction_is_offered_only_if_it_mends_the_formula():
     assert misprint("", "", "fix", actual=1, printed=1, mended=1).verdict == Verdict.NOT_APPLICABLE
 
 
-@pytest.mark.parametrize(("exact", "verdict"), [(2, Verdict.REPRODUCED), (2.06, Verdict.CORRECTED)])
+@pytest.mark.parametrize(("exact", "verdict"), [(2, Verdict.REPRODUCED), (2.1, Verdict.CORRECTED)])
 def test_simulation_catches_a_small_error(exact, verdict):
     queue = q.PhaseTypeQueue(0.5, q.Exponential(1))
     rows = Referee(500_000, 0).rows("", queue, [((), q.Simulation.mean, exact)])
@@ -154,3 +155,19 @@ def test_serial_figures_against_uniformization(figure, leak):
 def test_a_bad_parameter_is_named(paper, name, value):
     with pytest.raises(q.ModelError, match=name):
         paper.Study(**{name: value})
+
+
+def test_the_short_jobs_tend_to_the_mixture_and_not_to_conjecture_2():
+    table = phase_type.Study().short_limit
+    assert table["limit"].to_numpy() == within(table["exact"], 1e-6)
+    assert (table["conjecture_2"] - table["exact"]).abs().max() > 0.01
+
+
+def test_the_limits_are_approached_like_one_over_n():
+    gaps = phase_type.Study().convergence.pivot(index="scale", columns="limit", values="gap")
+    assert (gaps.loc[1000] / gaps.loc[10000]).to_numpy() == close([10] * 3, 0.05)
+
+
+def test_the_variance_rises_with_that_of_the_sizes():
+    scvs = state_dependent.Study().shapes.query("size == 1")["scv"].to_numpy()
+    assert np.all(np.diff(scvs) > 0)

@@ -180,16 +180,10 @@ def test_limits(text, call):
 
 
 @cases(
-    ("the distribution", lambda: MM1.sojourn(1.0).sf(2)),
-    ("moment 2", lambda: q.SemiMarkovQueue(ONE, 2).sojourn().var()),
-    ("given size", lambda: q.VaryingRateQueue(1, [2], [], []).sojourn(1.0)),
+    ("a density", lambda: MM1.sojourn(1.0).pdf(2)),
     (
         "size above 1",
         lambda: q.StateDependentQueue(0.5, q.Deterministic(1), q.servers(1)).sojourn(2).var(),
-    ),
-    (
-        "the variance",
-        lambda: q.StateDependentQueue(0.5, q.Deterministic(1), q.servers(4)).sojourn(1).var(),
     ),
 )
 def test_a_question_with_no_method_is_refused(text, call):

@@ -226,3 +226,21 @@ def test_a_run_can_be_interrupted_and_shows_its_progress(monkeypatch, capsys):
 def test_bad_input(error, text, call):
     with pytest.raises(error, match=text):
         call()
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        q.VaryingRateQueue(0.5, [1, 0], [1e-5], [1e-2]),
+        q.SemiMarkovQueue(q.MMPP([0.3, 3], [[-1e-6, 1e-6], [1e-2, -1e-2]]), 1.0),
+        q.VaryingRateQueue(0.5, [1], [], [], [0.5] * 20 + [1.5] * 60),
+    ],
+    ids=["outages", "bursts", "feedback"],
+)
+def test_a_run_that_would_miss_a_rare_spell_warns(queue):
+    with pytest.warns(q.ShortRunWarning, match="simulate about"):
+        queue.simulate(100_000, seed=0)
+
+
+def test_replay_keeps_the_digits_of_nanosecond_stamps():
+    assert q.replay(1_700_000_000 * 10**9 + np.array([0, 100]), [200, 200]) == close([300, 300])
