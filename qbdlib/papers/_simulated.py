@@ -14,6 +14,8 @@ from ..queues import Queue
 from ..simulation import Estimate, Simulation
 from ._claims import Claim, judge, tally
 
+_MOST_JOBS = 20_000_000
+
 # Each measure gives the labels of its points, how to estimate it, and its exact value.
 Point = tuple[tuple[Any, ...], Callable[[Simulation], Estimate], float]
 
@@ -30,12 +32,15 @@ class Referee:
         if self.jobs:
             check.whole("simulated_jobs", jobs, 1000, 10_000_000)
 
-    def rows(self, name: str, queue: Queue, points: Iterable[Point]) -> list[tuple[Any, ...]]:
+    def rows(
+        self, name: str, queue: Queue, points: Iterable[Point], longer: int = 1
+    ) -> list[tuple[Any, ...]]:
         """For each point that a run can estimate: its labels, value, low, high and exact value."""
         points = list(points) if self.jobs else []
-        rows = self._run(name, queue, points, self.jobs) if points else []
+        jobs = min(longer * self.jobs, _MOST_JOBS)
+        rows = self._run(name, queue, points, jobs) if points else []
         if not all(_covers(2, *row[-4:]) for row in rows):
-            rows = self._run(f"{name} again", queue, points, min(8 * self.jobs, 20_000_000))
+            rows = self._run(f"{name} again", queue, points, min(8 * jobs, _MOST_JOBS))
         return rows
 
     def _run(

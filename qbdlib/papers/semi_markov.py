@@ -174,7 +174,7 @@ class Study:
         It is NaN where the backlog is too long for the chain to hold.
         """
         rows = [
-            (*key, load, parameters.within_reach(1, queue.sojourn(tol=1e-7).ppf, [0.99])[0])
+            (*key, load, parameters.within_reach(1, queue.sojourn(tol=1e-6).ppf, [0.99])[0])
             for load in self.loads[::-3][::-1]
             for key, queue in self._with_and_without_bursts(load).items()
         ]

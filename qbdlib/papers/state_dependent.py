@@ -79,12 +79,12 @@ class Study:
         The last two are squared coefficients of variation. ``printed`` is NaN where the paper has
         no such entry.
         """
-        return self._table("exponential", _printed(1))
+        return self._table("exponential", _printed(1), self.server_counts)
 
     @cached_property
     def table_2(self) -> pd.DataFrame:
         """Constant sizes, with the columns of `table_1`. An entry that is out of reach is NaN."""
-        return self._table("constant", _printed(2))
+        return self._table("constant", _printed(2), self.server_counts)
 
     @cached_property
     def approach(self) -> pd.DataFrame:
@@ -167,7 +167,7 @@ class Study:
         return [
             *placed("the-model", theory.occupancy_claim(load, count)),
             *placed("table-1-exponential-sizes", _printed_claim(1, self.table_1)),
-            *placed("table-2-constant-sizes", _printed_claim(2, self.table_2)),
+            *placed("table-2-constant-sizes", _printed_claim(2, self._closed_forms)),
             *placed(
                 "how-the-bound-is-approached",
                 *self._observations(),
@@ -185,6 +185,11 @@ class Study:
     @cached_property
     def _example(self) -> StateDependentQueue:
         return _queue("exponential", self.pooling_load, self.plotted_servers)
+
+    @cached_property
+    def _closed_forms(self) -> pd.DataFrame:
+        """The part of `table_2` that the paper's claims are about."""
+        return self._table("constant", _printed(2), [m for m in self.server_counts if m <= 2])
 
     def _observations(self) -> list[Claim]:
         queues = [_queue("exponential", load, m) for m in self.server_counts for load in self.loads]
@@ -223,9 +228,9 @@ class Study:
     def _pooled(self, m: int) -> StateDependentQueue:
         return StateDependentQueue(self.pooling_load, Exponential(1.0), lambda n: 1 / max(m, n))
 
-    def _table(self, law: str, printed: pd.DataFrame) -> pd.DataFrame:
+    def _table(self, law: str, printed: pd.DataFrame, counts: list[int]) -> pd.DataFrame:
         rows = []
-        for m in self.server_counts:
+        for m in counts:
             sizes = _computable(law, self.sizes)
             for load in self.loads if len(sizes) else ():
                 queue = _queue(law, load, m)
@@ -242,14 +247,15 @@ class Study:
         return pairs.assign(fraction=pairs["computed"] / pairs["computed_bound"])
 
     def _bound_claim(self) -> Claim:
-        tables = (self.table_1, self.table_2)
+        tables = (self.table_1, self._closed_forms)
         fractions = np.concatenate([self._fractions(table)["fraction"] for table in tables])
         inside = (fractions >= 0) & (fractions <= 1 + 1e-8)
         return judge(
             "(1.8), (5.1)",
             "c² lies between 0 and a bound that depends on neither τ nor the size law's shape.",
             inside,
-            f"It does in {tally(inside)} entries of the two tables.",
+            f"It does in {tally(inside)} entries of the two tables, as far as the "
+            "paper takes them.",
         )
 
     def _heavy_load_claim(self) -> Claim:

@@ -133,13 +133,13 @@ class Study:
 
     @cached_property
     def simulated_percentiles(self) -> pd.DataFrame:
-        """Simulated 99th percentiles, by ``priority_arrival_rate``."""
+        """Simulated 99th percentiles, by ``priority_arrival_rate``, from longer runs."""
         rows = []
         for _, rate, time in self.percentiles.query("measure == 'p99'").dropna().to_numpy():
             queue = self.queue(rate, self.tail_load)
             if rate < _MOST_CALLS_PER_JOB * queue.arrival_rate:
                 point = ((rate,), partial(Simulation.quantile, p=0.99), time)
-                rows += self._referee.rows(f"p99 {rate:g}", queue, [point])
+                rows += self._referee.rows(f"p99 {rate:g}", queue, [point], longer=4)
         return simulated.frame(rows, "priority_arrival_rate")
 
     @cached_property

@@ -50,7 +50,7 @@ def test_a_cell(name, column, cell):
         with pytest.raises(q.UnsupportedError, match="simulate"):
             ask(name, column)
         return
-    tol = float(cell.split(", ")[1])
+    tol = float(cell.split(", ")[1].replace("\N{NON-BREAKING HYPHEN}", "-"))
     answer = ask(name, column)
     if column == "Bounds":
         (lower, upper), tail = answer, ask(name, "Tail", tol=tol / 100)
