@@ -3,19 +3,21 @@
 The service Y(t) is the integral of a speed that depends on the state. While the speed has not
 changed, Y(t) is known exactly; those paths are the atoms, and are followed on their own. The rest
 has a density, and is found from its transform in the amount. A small chain gets that by matrix
-exponentials. A large one is marched forward in time, with each step split into the chain's jumps
-and the gain in service.
+exponentials, and a large one is marched forward in time.
+
+Y(t) lies between t times the slowest speed and t times the fastest, and its density jumps at both
+ends. An amount near an end is therefore measured from that end, on a scale that fits its distance.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .. import _checks as check
-from .._base import EPS, Floats, Integers
+from .._base import EPS, Complexes, Floats, Integers
 from .._errors import ConvergenceError
 from ._exponential import expm1_doublings
 from ._inversion import taper
@@ -46,6 +48,14 @@ def before(t: Any, atoms: Any) -> Any:
     return t < atoms * (1 - 8 * EPS)
 
 
+class _Frame(NamedTuple):
+    """The variable ``sign × (Y(t) - speed × t)``, never negative, read from 0 to `scale`."""
+
+    sign: int
+    speed: float
+    scale: float
+
+
 class Accumulated:
     """P{Y(t) < amount}, for a chain with these `jumps`, `speeds` and `start`."""
 
@@ -57,81 +67,141 @@ class Accumulated:
         self._start, self._rate = start, float(leaving.diagonal().max())
 
     def short_of(self, amount: float, t: Floats, tol: float, mean: float) -> Floats:
-        """At finite times from 0 on. `mean` is the mean time at which the amount is reached.
-
-        Twice the terms must change a result by less than a quarter of `tol`.
-        """
+        """At finite times from 0 on. `mean` is the mean time at which the amount is reached."""
         with np.errstate(divide="ignore", invalid="ignore"):
             atoms = np.where(self._speeds > 0, amount / self._speeds, np.inf)
         early = before(t, atoms.min())
         values = np.where(early, 1.0, 0.0)
+        groups: dict[_Frame, list[int]] = {}
         # By Markov's inequality nothing is left at the latest times.
-        pending = np.flatnonzero(~early & (t * tol < 20 * mean))
-        values[pending], last = np.inf, np.zeros(len(t))
+        for i in np.flatnonzero(~early & before(t, atoms.max()) & (t * tol < 20 * mean)).tolist():
+            groups.setdefault(self._frame(amount, t[i], tol), []).append(i)
+        for frame, members in groups.items():
+            values[members] = self._refined(frame, amount, atoms, t[members], tol, mean)
+        return values
+
+    def _frame(self, amount: float, t: float, tol: float) -> _Frame:
+        """The scale 0 says that only the atoms can lie between the amount and that end."""
+        slowest, fastest = self._speeds[[0, -1]]
+        above, below = fastest * t - amount, amount - slowest * t
+        if not amount or (above > amount / 4 and slowest < fastest / 4):
+            return _Frame(1, 0.0, amount)
+        sign, speed, distance = (-1, fastest, above) if above < below else (1, slowest, below)
+        # To end so near, a spell at another speed must stop, or start, within distance / gap.
+        gap = np.diff(self._speeds)[min(sign, 0)]
+        if 2 * self._rate * distance <= tol / 4 * gap:
+            return _Frame(sign, speed, 0.0)
+        return _Frame(sign, speed, math.ldexp(amount, math.frexp(distance / amount)[1]))
+
+    def _refined(
+        self, frame: _Frame, amount: float, atoms: Floats, t: Floats, tol: float, mean: float
+    ) -> Floats:
+        """Double the terms until a result changes by less than a third of `tol`.
+
+        The change is that of the complex series. Its real part alone can vanish by chance.
+        """
+        pending = np.arange(len(t))
+        values, last = np.full(len(t), complex(np.inf)), np.zeros(len(t), dtype=complex)
         # At an atom the density jumps, and the error is a multiple of 1 / terms: extrapolate.
         on_atom = np.array([(np.abs(atoms - time) < 1e-7 * time).any() for time in t])
         for terms in _TERMS:
-            if not len(pending):
-                break
-            plain = self._series(amount, atoms, t[pending], terms, tol, mean)
+            plain = self._series(frame, amount, atoms, t[pending], terms, tol, mean)
             new = plain + on_atom[pending] * (plain - last[pending])
-            settled = np.abs(new - values[pending]) <= tol / 4
+            settled = np.abs(new - values[pending]) <= tol / 3
             values[pending], last[pending], pending = new, plain, pending[~settled]
-        if len(pending):
-            raise ConvergenceError(
-                f"the tail given the size did not reach tol={tol:g} at t={t[pending[0]]:.6g}, "
-                "which may lie beside an atom; use a wider tol"
-            )
-        return values
+            if not len(pending):
+                return values.real
+        raise ConvergenceError(
+            f"the tail given the size did not reach tol={tol:g} at t={t[pending[0]]:.6g}, "
+            "which may lie beside an atom; use a wider tol"
+        )
 
     def _series(
-        self, amount: float, atoms: Floats, t: Floats, terms: int, tol: float, mean: float
-    ) -> Floats:
-        # The series has the period 2 × amount. No amount at all leaves only the atoms.
-        k = np.arange(terms if amount else 0)
+        self,
+        frame: _Frame,
+        amount: float,
+        atoms: Floats,
+        t: Floats,
+        terms: int,
+        tol: float,
+        mean: float,
+    ) -> Complexes:
+        # The series has the period 2 × scale.
+        k = np.arange(terms if frame.scale else 0)
         z = (math.log(20 / tol) + 2j * np.pi * k) / 2
-        weights = np.exp(z) / z * taper(terms, terms)[k] * np.where(k, 1.0, 0.5)
-        gains = np.outer(self._speeds, z / (amount or 1))
+        weights = taper(terms, terms)[k] * np.where(k, 1.0, 0.5) / z
+        unit = frame.sign * (frame.scale or 1)
+        gains = np.outer(self._speeds - frame.speed, z / unit)
 
-        def tail(time: float, reached: float, unchanged: Floats, transform: Any) -> float:
+        def tail(time: float, reached: float, unchanged: Floats, transform: Any) -> complex:
             masses = np.bincount(self._labels, unchanged)
             rest = transform - masses @ np.exp(-reached * gains)
-            return float((weights @ rest).real + masses @ before(time, atoms))
+            within = (weights * np.exp(z * (amount - frame.speed * time) / unit)) @ rest
+            short = within if frame.sign > 0 else self._start.sum() - masses.sum() - within
+            return complex(short + masses @ before(time, atoms))
 
         size = len(self._start)
-        pace = 1.5 * self._rate * math.sqrt(terms / _TERMS[0]) + terms * np.ptp(self._speeds) / (
-            amount or math.inf
-        )
+        # Within this time, the paths at the two extreme speeds drift two scales apart.
+        drift = 2 * (frame.scale or math.inf) / np.ptp(self._speeds)
+        pace = 1.5 * self._rate * math.sqrt(terms / _TERMS[0])
         per_step = (len(z) + 1) * (4 * self._whole.nnz + 12 * size) + 40_000
-        marching = min(t.max(), 30 * mean) * pace * per_step
+
+        def marching(end: float) -> float:
+            spans = min(end / drift, 1) + math.log2(max(end / drift, 1))
+            return (end * pace + 2 * terms * spans) * per_step
+
         squaring = (
             30 * (len(z) + 1) * (size**3 + size**2 * len(t)) if size <= _MAX_DENSE else math.inf
         )
-        if squaring < marching:
+        if squaring < marching(min(t.max(), 30 * mean)):
             _check_work(squaring)
             return self._by_squaring(t, gains, atoms.min() or mean, tail)
-        _check_work(min(t.max(), mean) * pace * per_step)
-        results, now, left = np.zeros(len(t)), 0.0, 1.0
+        _check_work(marching(min(t.max(), mean)))
+        results, now, left = np.zeros(len(t), dtype=complex), 0.0, 1.0
         plain, spread = self._start, np.outer(self._start, np.ones(len(z), dtype=complex))
         for i in np.argsort(t):
-            # Stop now and then, to see whether anything is left.
-            while left >= tol / 20 and (target := min(t[i], max(2 * now, mean))) >= now:
-                _check_work(target * pace * per_step)
-                steps = math.ceil((target - now) * pace) or 1
+            # Stop now and then, to lengthen the steps and to see whether anything is left.
+            while left >= tol / 20:
+                target = min(t[i], max(2 * now, min(mean, drift)))
+                _check_work(marching(target))
+                steps = math.ceil((target - now) * (pace + 2 * terms / max(drift, now))) or 1
                 h = (target - now) / steps
-                half = np.exp(-h / 2 * gains)[self._labels]
+                advance = (self._split if now <= drift else self._relaxed)(gains, h)
                 for _ in range(steps):
-                    plain = _step(self._unchanged, plain, h)
-                    spread = half * _step(self._whole, (half * spread).view(float), h).view(complex)
-                now, left = target, tail(target, target, plain, spread.sum(axis=0))
+                    plain, spread = _step(self._unchanged, plain, h), advance(spread)
+                now, state = target, (plain, spread.sum(axis=0))
+                if not frame.speed:
+                    left = abs(tail(now, now, *state).real)
                 if now == t[i]:
-                    results[i] = left
+                    results[i] = tail(now, now, *state)
                     break
         return results
 
+    def _split(self, gains: Complexes, h: float) -> Callable[[Any], Any]:
+        """Strang's step: half the gain, the jumps, and the other half."""
+        half = np.exp(-h / 2 * gains)[self._labels]
+        return lambda v: half * _step(self._whole, (half * v).view(float), h).view(complex)
+
+    def _relaxed(self, gains: Complexes, h: float) -> Callable[[Any], Any]:
+        """The exponential step of Cox and Matthews, for when the fast waves have died away."""
+        x = -h * gains
+        small = np.abs(x) < 1e-3
+        safe = np.where(small, 1.0, x)
+        second = np.where(small, 1 / 2 + x / 6 + x * x / 24, (np.expm1(safe) - safe) / safe**2)
+        decay, first, second = (
+            each[self._labels] for each in (np.exp(x), h * (1 + x * second), h * second)
+        )
+
+        def advance(v: Any) -> Any:
+            flow = (self._whole @ v.view(float)).view(complex)
+            guess = decay * v + first * flow
+            return guess + second * ((self._whole @ guess.view(float)).view(complex) - flow)
+
+        return advance
+
     def _by_squaring(
-        self, t: Floats, gains: Any, unit: float, tail: Callable[..., float]
-    ) -> Floats:
+        self, t: Floats, gains: Any, unit: float, tail: Callable[..., complex]
+    ) -> Complexes:
         """Reach each time, to seven digits of `unit`, by the binary digits of its steps."""
         quantum = min(unit, 1 / self._rate if self._rate else unit) * 2.0**-22
         steps = np.rint(t / quantum)

@@ -14,6 +14,8 @@ from .._errors import ConvergenceError
 _PERIOD = 4
 _FIRST_TERMS = 128
 _MAX_TERMS = 8192
+# By the time that more would be needed, hundreds of periods on, a ripple has died away.
+_MAX_RIPPLE_TERMS = 2048
 _SMOOTHNESS = 10
 FINEST_TOL = 1e-11
 
@@ -24,17 +26,22 @@ class FourierInverter:
     The damped function is expanded as a Fourier series, as in the method of Abate and Whitt. A
     smooth taper replaces their Euler summation, so that one set of transform values serves all
     times within a factor of two. The values are kept, and a result does not depend on which
-    other times were asked for. Two tapers of different length must agree; if they do not, the
-    number of terms grows.
+    other times were asked for. Two tapers of different length must agree as complex sums, since the
+    real parts alone can meet by chance. If they do not, the number of terms grows.
 
     `transform(s, accuracy)` must be right to within `accuracy` at each of the points s. If the law
     is `kinked` the series converges slowly, and the shorter taper must be only half as long.
+    If it has a `ripple` of a known period, the series starts long enough to see that.
     """
 
     def __init__(
-        self, transform: Callable[[Complexes, float], Complexes], tol: float, kinked: bool = False
+        self,
+        transform: Callable[[Complexes, float], Complexes],
+        tol: float,
+        kinked: bool = False,
+        ripple: float = math.inf,
     ) -> None:
-        self._transform, self._kinked = transform, kinked
+        self._transform, self._kinked, self._ripple = transform, kinked, ripple
         self._tol = tol if kinked else min(tol, 1e-6)
         # Later periods alias onto the first with weight exp(-damping).
         self._damping = math.log(20 / self._tol)
@@ -67,16 +74,17 @@ class FourierInverter:
         """The series at the fractions x of its period."""
         result = np.empty_like(x)
         pending = np.arange(len(x))
-        terms = _FIRST_TERMS
+        ripples = math.ldexp(_PERIOD / self._ripple, min(octave, 500))
+        terms = max(_FIRST_TERMS, math.ceil(min(3 * ripples, _MAX_RIPPLE_TERMS)))
         while terms <= _MAX_TERMS * (4 if self._kinked else 1):
             z = self._damping + 2j * np.pi * np.arange(terms, dtype=complex)
             values = self._known(octave, z)
             coefficients = values.copy() if density else (1 - values) / z
             coefficients[0] /= 2
-            waves = 2 * (np.exp(np.outer(x[pending], z)) * coefficients).real
+            waves = 2 * np.exp(np.outer(x[pending], z)) * coefficients
             fewer = terms // 2 if self._kinked else terms * 7 // 8
             long, short = waves @ taper(terms, terms), waves @ taper(terms, fewer)
-            result[pending] = long
+            result[pending] = long.real
             scale = 1 / x[pending] if density else 1.0
             pending = pending[
                 ~(np.abs(long - short) <= self._tol / (3 if self._kinked else 8) * scale)

@@ -62,7 +62,11 @@ class Lemma:
             way_out,
         )
         self._weights = start / np.arange(1, levels + 1)[:, None]
-        self._inverter = FourierInverter(self._smoothed, tol, kinked=True)
+        # Regular gaps leave a ripple in the tail, at the pace of the arrivals.
+        regular = [
+            gap.mean() for gap in self._laws if gap.mean() and gap.moment(2) < 1.1 * gap.mean() ** 2
+        ]
+        self._inverter = FourierInverter(self._smoothed, tol, True, min(regular, default=math.inf))
 
     def moment(self, k: int) -> float:
         """From the Taylor coefficients of Φ in -s / μ."""

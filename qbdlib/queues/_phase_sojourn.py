@@ -112,8 +112,25 @@ class TransformGivenSize(SizedSojourn):
             return self._system.given_size(s, size) - moved
 
         inverter = self._inverters.setdefault(
-            (size, tol), FourierInverter(transform, tol, kinked=True)
+            (size, tol), FourierInverter(transform, tol, kinked=True, ripple=size)
         )
         values, late = np.ones(len(t)), ~before(t, size)
         values[late] = inverter.sf(t[late]) + [masses @ before(time, times) for time in t[late]]
         return values
+
+
+class TransformWait(TransformGivenSize):
+    """The wait of a job of known size: the sojourn's tail, shifted, and its own `moments`."""
+
+    def __init__(self, question: Question, transform: PhaseTransform, moments: Sojourn) -> None:
+        super().__init__(question, moments._subject, transform)
+        self._general = moments
+
+    def _moment(self, k: int) -> Any:
+        return self._general.moment(k)
+
+    def _variance(self) -> Any:
+        return self._general.var()
+
+    def _lst(self, s: Complexes) -> Complexes:
+        return self._general._lst(s)

@@ -15,7 +15,7 @@ from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._memory import backlog_memory
 from ._other_sizes import OtherSizes
-from ._phase_sojourn import TransformGivenSize, TransformSojourn
+from ._phase_sojourn import TransformGivenSize, TransformSojourn, TransformWait
 from ._phase_transform import PhaseTransform
 from ._population import Population, TabulatedPopulation
 from ._product_form import ProductForm
@@ -130,21 +130,24 @@ class StateDependentQueue(Queue):
             kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
             return kind(question, arrival, service, occupancy)
         chained = ProductForm(arrival, service, occupancy, question, subject(question)).sojourn
-        if isinstance(share, Servers) and share.m == 1 and not question.waiting:
-            # Example 2.1. The transform takes any number of phases.
-            law = service._from(service.initial)
-            transform = PhaseTransform(arrival, law, question.present, int(share.permanent))
-            if question.size is None:
-                return TransformSojourn(question, subject(question), transform, law, chained())
-            return TransformGivenSize(question, subject(question), transform)
-        if question.present is not None:
-            return chained()
-        return WithMean(
-            question,
-            subject(question),
-            chained,
-            OtherSizes(question, arrival, service, occupancy).mean,
-        )
+
+        def general() -> Sojourn:
+            if question.present is not None:
+                return chained()
+            mean = OtherSizes(question, arrival, service, occupancy).mean
+            return WithMean(question, subject(question), chained, mean)
+
+        unsized_wait = question.waiting and question.size is None
+        if not isinstance(share, Servers) or share.m > 1 or unsized_wait:
+            return general()
+        # Example 2.1. The transform takes any number of phases.
+        law = service._from(service.initial)
+        transform = PhaseTransform(arrival, law, question.present, int(share.permanent))
+        if question.waiting:
+            return TransformWait(question, transform, general())
+        if question.size is None:
+            return TransformSojourn(question, subject(question), transform, law, chained())
+        return TransformGivenSize(question, subject(question), transform)
 
 
 class _Population(TabulatedPopulation):

@@ -70,7 +70,8 @@ class Thinned(Sojourn):
 
     def ppf(self, p: ArrayLike) -> Any:
         tails = 1 - levels_of(p)
-        return self._inner.ppf(1 - np.minimum(tails / max(self._probability, 1e-300), 1.0))
+        inside = tails < self._probability - self._tol
+        return self._inner.ppf(np.where(inside, 1 - tails / max(self._probability, 1e-300), 0.0))
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         lower, upper = self._inner.sf_bounds(t)

@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.integrate import simpson
+from scipy.integrate import quad, simpson
+from scipy.special import ive
 from support import close, within
 
 import qbdlib as q
+from qbdlib.numerics import _accumulated
 
 ONE = q.Exponential(1.0)
 TWIN = q.HyperExponential([0.3, 0.7], [1, 1])
@@ -175,3 +177,58 @@ def test_a_population_that_falls_like_a_power():
     assert queue.population().pmf(0) == within(2 / 3)
     assert queue.moment_bounds(1, 1.0) == close([1, 1])
     assert queue.sojourn().mean() == close(1)
+
+
+def occupation_tail(slow, away, back, t):
+    """P{V(1) > t} from the speed 1, by the law of the time that is spent at the speed `slow`."""
+
+    def density(x):
+        rest = t - x
+        root = 2 * np.sqrt(away * back * rest * x)
+        terms = away * ive(0, root) + np.sqrt(away * back * rest / x) * ive(1, root)
+        return terms * np.exp(root - away * rest - back * x)
+
+    return quad(density, min((t - 1) / (1 - slow), t), t, limit=200)[0]
+
+
+@pytest.mark.parametrize("marching", [False, True])
+@pytest.mark.parametrize(
+    "rates", [(0.1, 1, 1), (0.5, 1, 1), (0.9, 1, 5), (0.99, 100, 1000), (0.9999, 1, 5)], ids=str
+)
+def test_the_tail_is_right_beside_an_atom_and_between_close_speeds(rates, marching, monkeypatch):
+    if marching:
+        monkeypatch.setattr(_accumulated, "_MAX_DENSE", 0)
+    slow, away, back = rates
+    queue = q.LevelDependentQueue(
+        [[1, 1], [0, 0]], [[0, 0], [1, slow]], [[-away, away], [back, -back]]
+    )
+    times = 1 + (1 / slow - 1) * np.append(np.geomspace(1e-6, 0.1, 25), np.linspace(0.11, 1.1, 25))
+    expected = [occupation_tail(*rates, t) for t in times]
+    assert queue.sojourn(1, present=0, phase=0).sf(times) == within(expected, 1e-3)
+
+
+def test_inversion_is_not_fooled_beside_a_kink():
+    times = np.linspace(1.0005, 1.1, 200)
+    chain = REDUCED["levels"].sojourn(1, present=0, tol=1e-5)
+    assert MM1.sojourn(1, present=0).sf(times) == within(chain.sf(times), 1e-3)
+    queue = q.SemiMarkovQueue(q.Deterministic(1.25), 1)
+    finer = queue.sojourn(present=20, tol=1e-8).sf(20.15)
+    assert queue.sojourn(present=20).sf(20.15) == within(finer, 1e-6)
+
+
+def test_a_median_just_past_the_first_atom():
+    queue = q.StateDependentQueue(6, ONE, q.servers(8))
+    run = queue.simulate(3_000_000, seed=1, progress=False)
+    slowdowns, chosen = run.sojourn_times / run.sizes, np.abs(run.sizes - 1) < 0.03
+    estimate = run.mean(slowdowns > queue.sojourn(1).ppf(0.5), where=chosen)
+    assert abs(estimate.value - 0.5) < estimate.high - estimate.low < 0.02
+
+
+def test_a_wait_given_the_size_is_a_shifted_sojourn():
+    queue = q.StateDependentQueue(0.5, q.Erlang(2, 1), q.servers(1))
+    assert queue.waiting(0.1).ppf(0.999) == close(queue.sojourn(0.1).ppf(0.999) - 0.1, 1e-2)
+    assert queue.waiting(0.1).mean() == close(0.1)
+
+
+def test_the_quantile_at_the_edge_of_the_atom_at_zero():
+    assert q.SemiMarkovQueue(q.Exponential(0.1), 1, "random").waiting().ppf(0.9) == 0
