@@ -104,8 +104,9 @@ def test_semi_markov_figures():
 
 def test_all_112_printed_numbers():
     study = state_dependent.Study()
-    assert (len(study.table_1), len(study.table_2)) == (80, 32)
-    for table in (study.table_1, study.table_2):
+    assert (study.table_1["printed"].count(), study.table_2["printed"].count()) == (80, 32)
+    assert study.table_2["computed"].count() == 64  # with four and eight servers
+    for table in (study.table_1, study.table_2.query("servers <= 2")):
         assert table["computed"].to_numpy() == within(table["printed"], 5e-7)
 
 
