@@ -38,6 +38,10 @@ class Question:
         """Whether anything is given about the job, apart from its class."""
         return not (self.size is None and self.present is None and self.phase is None)
 
+    def subject(self, queue: str) -> str:
+        """What the question is about, for messages."""
+        return f"the {'waiting' if self.waiting else 'sojourn'} time in a {queue}"
+
     def relaxed(self, tol: float) -> "Question":
         """The question with this wider default, unless its tolerance was given."""
         return self if self.tol_given else replace(self, tol=tol)

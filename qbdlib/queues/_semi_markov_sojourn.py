@@ -40,19 +40,14 @@ class Arrival:
         self._question, self._random = question, random
         self._phases = as_phases(arrivals)
         self._decay = float(np.abs(np.linalg.eigvals(seen.rate)).max())
-        self._subject = (
-            f"the {'waiting' if question.waiting else 'sojourn'} time in a SemiMarkovQueue"
-        )
+        self._subject = question.subject("SemiMarkovQueue")
 
     def law(self) -> Sojourn:
         """The time that the question is about."""
         question = self._question
         if question.waiting:
-            # The wait does not depend on the job's own size.
             waits = float(self._start(check_cap((question.present or 0) + 1))[2])
-            return Thinned(
-                question, self._any_size(replace(question, size=None, waiting=False), False), waits
-            )
+            return Thinned(question, self._any_size(replace(question, waiting=False), False), waits)
         if question.size is None:
             return self._any_size(question, self._random)
         if self._phases is None:

@@ -26,7 +26,7 @@ from ._sojourn import ContinuousSojourn
 
 def subject(question: Question) -> str:
     """What a question is about, for messages."""
-    return f"the {'waiting' if question.waiting else 'sojourn'} time in a StateDependentQueue"
+    return question.subject("StateDependentQueue")
 
 
 class _Chain:

@@ -108,7 +108,8 @@ class StateDependentQueue(Queue):
     def _bounds(self, k: int, size: ArrayLike, waiting: bool) -> tuple[Any, Any]:
         k, sizes = check.order(k), check.rates("size", size, None, zero=True)
         with np.errstate(over="ignore", invalid="ignore"):
-            higher, mean = (self._occupancy.average(power, waiting) for power in (k, 1))
+            higher = self._occupancy.average(k, waiting)
+            mean = higher if k == 1 else self._occupancy.average(1, waiting)
             bounds = (sizes * mean) ** k, sizes**k * higher
         lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
         return lower, upper
