@@ -116,6 +116,22 @@ def tightness_claim(load: float, count: int) -> Claim:
     )
 
 
+def waiting_limits_claim(load: float, count: int) -> Claim:
+    """The last two statements of Theorem 4.1, on one or two servers."""
+    tight, sizes, found = tight_queue(load, count, 1e-7), [0.1, 10], np.array([3, 20])
+    plain = StateDependentQueue(load * count, Exponential(1.0), servers(count))
+    small = [plain.waiting(1e-7, present=n).moment(3) / 1e-21 for n in found]
+    return agreement(
+        "Theorem 4.1, the limits",
+        "The same sizes make the wait reach its bound, and a small job that finds n others waits "
+        "χ(n + 1) − 1 times its size.",
+        [*tight.waiting(sizes).moment(2), *small],
+        [*tight.waiting_bounds(2, sizes)[1], *((found + 1) / count - 1) ** 3],
+        "Second moments at q = 1e-7, third moments at τ = 1e-7, and their limits",
+        within=1e-4,
+    )
+
+
 def infinite_claim() -> Claim:
     """The example after Theorem 1.1, with k = 2."""
     queue = StateDependentQueue(1.0, Exponential(1.0), lambda n: (n + 3) / n**2)

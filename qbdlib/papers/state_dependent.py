@@ -173,7 +173,11 @@ class Study:
                 *self._observations(),
                 simulated.agrees("Tables 1 and 2, (5.3), (5.4)", self.simulated),
             ),
-            *placed("the-sizes-that-reach-the-bound", theory.tightness_claim(load, min(count, 2))),
+            *placed(
+                "the-sizes-that-reach-the-bound",
+                theory.tightness_claim(load, min(count, 2)),
+                theory.waiting_limits_claim(load, min(count, 2)),
+            ),
             *placed(
                 "higher-moments-and-waiting-times",
                 *theory.moment_claims(self._example),
