@@ -4,6 +4,9 @@ The public interface is what this module exports, with ``qbdlib.papers`` and ``q
 which the book's chapters call. A name that starts with an underscore is internal.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._errors import (
     ConvergenceError,
     ModelError,
@@ -13,35 +16,37 @@ from ._errors import (
     UnstableError,
     UnsupportedError,
 )
-from .laws import (
-    MAP,
-    MMPP,
-    Deterministic,
-    Erlang,
-    Exponential,
-    HyperExponential,
-    Law,
-    PhaseType,
-    SemiMarkovArrivals,
-    ZeroInflated,
-)
-from .queues import (
-    Asymptote,
-    DiscriminatoryQueue,
-    LevelDependentQueue,
-    Line,
-    OperationCounts,
-    PhaseTypeQueue,
-    Population,
-    Queue,
-    SemiMarkovQueue,
-    Sojourn,
-    StateDependentQueue,
-    VaryingRateQueue,
-    replay,
-    servers,
-)
-from .simulation import Estimate, Simulation
+
+if TYPE_CHECKING:
+    from .laws import (
+        MAP,
+        MMPP,
+        Deterministic,
+        Erlang,
+        Exponential,
+        HyperExponential,
+        Law,
+        PhaseType,
+        SemiMarkovArrivals,
+        ZeroInflated,
+    )
+    from .queues import (
+        Asymptote,
+        DiscriminatoryQueue,
+        LevelDependentQueue,
+        Line,
+        OperationCounts,
+        PhaseTypeQueue,
+        Population,
+        Queue,
+        SemiMarkovQueue,
+        Sojourn,
+        StateDependentQueue,
+        VaryingRateQueue,
+        replay,
+        servers,
+    )
+    from .simulation import Estimate, Simulation
 
 __all__ = [
     "MAP",
@@ -78,3 +83,20 @@ __all__ = [
     "replay",
     "servers",
 ]
+
+# These load on first use, so that the command line starts without SciPy and Numba.
+_PACKAGES = ("laws", "simulation", "queues")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    for package in map(__getattr__, _PACKAGES if name in __all__ else ()):
+        if name in package.__all__:
+            globals()[name] = getattr(package, name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

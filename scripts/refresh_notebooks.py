@@ -1,4 +1,7 @@
-"""Execute notebooks and store their outputs, without timings or details of the machine."""
+"""Write each notebook's parameters from their declaration, execute it, and store its outputs.
+
+Timings and details of the machine are left out.
+"""
 
 import sys
 from pathlib import Path
@@ -6,10 +9,15 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+from qbdlib.papers._declared import declarations
+from qbdlib.runner._cell import parameters_cell, source
+
 
 def refresh(path: Path) -> None:
     """Rewrite one notebook. A notebook that fails is left as it was."""
     notebook = nbformat.read(path, as_version=4)
+    if declaration := declarations().get(path.stem):
+        parameters_cell(notebook).source = source(declaration.declared())
     resources = {"metadata": {"path": path.parent}}
     NotebookClient(notebook, timeout=600, record_timing=False, resources=resources).execute()
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}

@@ -20,7 +20,7 @@ PROJECT = PYPROJECT["project"]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 LINES = [x for x in (ROOT / "requirements.txt").read_text().splitlines() if not x.startswith("#")]
 # Each package may import those before it.
-LAYERS = ["numerics", "laws", "simulation", "queues", "papers", "report"]
+LAYERS = ["numerics", "laws", "simulation", "queues", "papers", "report", "runner"]
 
 
 def pins():
@@ -115,7 +115,7 @@ def test_the_simulator_uses_no_numerical_method():
 
 
 def test_importing_the_library_loads_no_plotting_or_notebook_package():
-    script = "import sys, qbdlib; print(*{name.split('.')[0] for name in sys.modules})"
+    script = "import sys, qbdlib; qbdlib.Queue; print(*{x.split('.')[0] for x in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "numpy" in loaded
     assert [

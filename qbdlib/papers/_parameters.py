@@ -1,4 +1,4 @@
-"""Checks on the parameters of a chapter, and the grids that its tables use."""
+"""The grids of values that the tables of a chapter use."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,36 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._base import Floats
-from .._errors import ModelError, TooLargeError, UnstableError
-
-
-def values(name: str, value: Any, *, zero: bool = False) -> Floats:
-    """A list of positive numbers, sorted and without repeats. One number counts as a list."""
-    if isinstance(value, str):
-        raise ModelError(
-            f"{name}={value!r} is text, and must be a list of numbers; "
-            f'with papermill, pass it as -y "{name}: [...]"'
-        )
-    array = check.rates(name, [value] if np.isscalar(value) else value, zero=zero)
-    if not len(array):
-        raise ModelError(f"{name} is empty; give at least one value")
-    return np.unique(array)
-
-
-def counts(name: str, value: Any) -> list[int]:
-    """A list of whole numbers from 1 up."""
-    return [check.whole(name, count, 1) for count in values(name, value)]
-
-
-def stable(name: str, value: Any) -> Any:
-    """Loads as fractions of the capacity, which must stay below 1."""
-    if np.max(value) >= 1:
-        raise UnstableError(
-            f"{name} reaches {np.max(value):g} of the capacity, and must stay below 1"
-        )
-    return value
+from .._errors import TooLargeError
 
 
 def steps(first: float, last: float, count: int) -> tuple[float, ...]:

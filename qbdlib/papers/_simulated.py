@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks as check
 from .._errors import ShortRunWarning
 from ..queues import Queue
 from ..simulation import Estimate, Simulation
@@ -28,9 +27,7 @@ class Referee:
     """
 
     def __init__(self, jobs: int, seed: int) -> None:
-        self.jobs, self._seed = check.whole("simulated_jobs", jobs), check.seed(seed)
-        if self.jobs:
-            check.whole("simulated_jobs", jobs, 1000, 10_000_000)
+        self.jobs, self._seed = jobs, seed
 
     def rows(
         self, name: str, queue: Queue, points: Iterable[Point], longer: int = 1

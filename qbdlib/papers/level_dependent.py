@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._errors import ModelError
@@ -16,6 +15,7 @@ from . import _level_examples as examples
 from . import _parameters as parameters
 from . import _simulated as simulated
 from ._claims import Claim, agreement, judge, misprint, not_checkable, number, placed, tally
+from ._declared.level_dependent import Parameters
 
 __all__ = ["Study"]
 
@@ -27,65 +27,17 @@ _SIZES = np.array([0.02, 0.05, *parameters.steps(0.1, 5, 50)])
 _LARGE_SIZES = np.array([7, 10, 15, 20, 30, 60.0])
 
 
-class Study:
+class Study(Parameters):
     """A link for calls and transfers, and some small examples. All of the values are ours.
 
     A call needs one unit of capacity, and a transfer has an exponential size with mean 1.
-
-    Args:
-        capacity: The capacity of the link.
-        call_load: The load that the calls offer, as a fraction of the capacity.
-        transfer_load: The same for the transfers.
-        call_service_rate: The rate at which a call ends, which sets the environment's speed.
-        minimum_rate: The rate that an admitted transfer is guaranteed.
-        peak_rate: The most that one transfer can use.
-        reserved_fraction: The part of the capacity that mixed admission keeps for transfers.
-        phase_counts: The numbers N of phases in the maps. The capacity is scaled to give them.
-        call_service_rates: The speeds of the environment in the maps.
-        peak_rates: The peak rates in the maps.
-        example_rate: The arrival rate in the small examples, below 1.
-        example_levels: The most jobs that those admit, L.
-        simulated_jobs: The length of each simulation, or 0 for none.
-        seed: The seed of the simulations, and of the path in Figure 2.
     """
 
-    def __init__(
-        self,
-        capacity: float = 20,
-        call_load: float = 0.45,
-        transfer_load: float = 0.35,
-        call_service_rate: float = 1.0,
-        minimum_rate: float = 0.5,
-        peak_rate: float = 4.0,
-        reserved_fraction: float = 0.25,
-        phase_counts: ArrayLike = (5, 10, 20, 30, 45, 60),
-        call_service_rates: ArrayLike = (0.01, 0.1, 1.0, 10.0, 100.0),
-        peak_rates: ArrayLike = (1.0, 4.0),
-        example_rate: float = 0.5,
-        example_levels: int = 20,
-        simulated_jobs: int = 500_000,
-        seed: int = 0,
-    ) -> None:
-        self.capacity = check.positive("capacity", capacity)
-        self.call_load = check.positive("call_load", call_load)
-        self.transfer_load = check.positive("transfer_load", transfer_load)
-        self.call_service_rate = check.positive("call_service_rate", call_service_rate)
-        self.minimum_rate = check.positive("minimum_rate", minimum_rate)
-        self.peak_rate = check.positive("peak_rate", peak_rate)
-        self.reserved_fraction = check.positive("reserved_fraction", reserved_fraction)
-        if self.reserved_fraction >= 1:
-            raise ModelError(f"reserved_fraction={reserved_fraction:g} must be below 1")
-        self.phase_counts = parameters.counts("phase_counts", phase_counts)
-        self.call_service_rates = parameters.values("call_service_rates", call_service_rates)
-        self.peak_rates = parameters.values("peak_rates", peak_rates)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._referee = simulated.Referee(self.simulated_jobs, self.seed)
         slow = self.peak_rates < self.minimum_rate
         check.refuse("peak_rates", self.peak_rates, slow, "must be at least minimum_rate")
-        self.example_rate = parameters.stable(
-            "example_rate", check.positive("example_rate", example_rate)
-        )
-        self.example_levels = check.whole("example_levels", example_levels, 3)
-        self.seed = check.seed(seed)
-        self._referee = simulated.Referee(simulated_jobs, seed)
         smallest = min(
             self._capacity_for(name, self.phase_counts[0]) * part
             for name, part in zip(_ADMISSIONS, (1, self.reserved_fraction), strict=True)

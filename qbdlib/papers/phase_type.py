@@ -7,11 +7,10 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import ConvergenceError, ModelError, TooLargeError
+from .._errors import ConvergenceError, TooLargeError
 from ..laws import Exponential, HyperExponential, PhaseType
 from ..queues import PhaseTypeQueue
 from ..simulation import Estimate, Simulation
@@ -20,6 +19,7 @@ from . import _phase_type_limits as limits
 from . import _phase_type_theory as theory
 from . import _simulated as simulated
 from ._claims import Claim, difference, judge, not_applicable, not_checkable, number, placed, tally
+from ._declared.phase_type import Parameters
 
 __all__ = ["Study"]
 
@@ -28,55 +28,22 @@ _NEAR, _FAR = 1e5, 1e7
 _TOL = 1e-8
 
 
-class Study:
+class Study(Parameters):
     """The examples of Section 4, with μ₁ = 1 throughout.
-
-    Args:
-        load: The load in Figures 1, 5 and 6.
-        mean_size: The mean size in Figure 1, below 1.
-        scvs: The values of c² in Figure 1, from 1 to below ``2 / mean_size - 1``. Ours.
-        short_load: The load of the short jobs in Figures 2 to 4, ρ₁.
-        long_load: The load of the long jobs there, ρ₂.
-        long_scales: The values of N in Figures 2 and 3.
-        short_scales: The values of N in Figure 4.
-        serial_scales: The values of N in Figures 5 and 6. Ours.
-        leak_rate: The rate of leaving from the first stage in Figure 6, v₁.
-        simulated_jobs: The length of each simulation, or 0 for none.
-        seed: The seed of the simulations.
 
     In the tables an infinite ``scale`` stands for the paper's M/M/1 approximation.
     """
 
-    def __init__(
-        self,
-        load: float = 0.85,
-        mean_size: float = 0.5,
-        scvs: ArrayLike = (1.0, 1.5, 2.0, 2.5, 2.9),
-        short_load: float = 0.3,
-        long_load: float = 0.6,
-        long_scales: ArrayLike = (2, 5, 100),
-        short_scales: ArrayLike = (100, 1000, 10000),
-        serial_scales: ArrayLike = (2, 10, 100, 10000),
-        leak_rate: float = 0.5,
-        simulated_jobs: int = 500_000,
-        seed: int = 0,
-    ) -> None:
-        self.load = parameters.stable("load", check.positive("load", load))
-        self.mean_size = check.positive("mean_size", mean_size)
-        if self.mean_size >= 1:
-            raise ModelError(f"mean_size={mean_size:g} must be below 1, the mean of the slow phase")
-        self.scvs = parameters.values("scvs", scvs)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._referee = simulated.Referee(self.simulated_jobs, self.seed)
         self._most_scv = 2 / self.mean_size - 1
-        outside = (self.scvs < 1) | (self.scvs >= self._most_scv)
-        check.refuse("scvs", self.scvs, outside, f"must be from 1 to below {self._most_scv:g}")
-        self.short_load = check.positive("short_load", short_load)
-        self.long_load = check.positive("long_load", long_load)
-        parameters.stable("short_load + long_load", self.short_load + self.long_load)
-        self.long_scales = parameters.values("long_scales", long_scales)
-        self.short_scales = parameters.values("short_scales", short_scales)
-        self.serial_scales = parameters.values("serial_scales", serial_scales)
-        self.leak_rate = float(check.rates("leak_rate", leak_rate, 0, zero=True))
-        self._referee = simulated.Referee(simulated_jobs, seed)
+        beyond = self.scvs >= self._most_scv
+        check.refuse(
+            "scvs", self.scvs, beyond, f"must be below {self._most_scv:g} at this mean_size"
+        )
+        load = self.short_load + self.long_load
+        check.stable("short_load + long_load", load, "the capacity", 1, "lower one of them")
 
     def hyperexponential(self, scv: float) -> PhaseTypeQueue:
         """The queue of Section 4.1, whose sizes have this squared coefficient of variation."""

@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import stats
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import ModelError
 from ..laws import MAP, MMPP, Deterministic, Erlang, Exponential, Law, PhaseType, SemiMarkovArrivals
 from ..laws._phase_type import mixture
 from ..numerics._markov import stationary
@@ -34,10 +32,10 @@ from ._claims import (
     placed,
     tally,
 )
+from ._declared.semi_markov import Parameters
 
 __all__ = ["Study"]
 
-_LOADS = parameters.steps(0.05, 0.95, 19)
 # Gap laws by the letters that the paper gives them, each made from its mean.
 _SHAPES: dict[str, Callable[[float], Law]] = {
     "M": lambda mean: Erlang(1, mean),
@@ -47,50 +45,12 @@ _SHAPES: dict[str, Callable[[float], Law]] = {
 _COLUMNS = ["arrivals", "arrival_rate", "mean"]
 
 
-class Study:
-    """The two examples of Section 6.
+class Study(Parameters):
+    """The two examples of Section 6."""
 
-    Args:
-        service_rate: The service rate, μ.
-        loads: The values of λ / μ along the figures.
-        switch_probabilities: Example 1: the probabilities p and q that the type changes.
-        rate_ratio: Example 1: λ₂ / λ₁, where λ₂ is the rate of a gap across a change of type.
-        quiet_factor: Example 2: θ₁ / λ, the arrival rate between bursts over the overall rate.
-        switch_rates: Example 2: the rates r₁ and r₂ at which bursts start and end.
-        burst_load: The load at which the matching, and the effect of a burst's length, are shown.
-        simulated_jobs: The length of each simulation, or 0 for none.
-        seed: The seed of the simulations.
-    """
-
-    def __init__(
-        self,
-        service_rate: float = 10.0,
-        loads: ArrayLike = _LOADS,
-        switch_probabilities: ArrayLike = (0.2, 0.3),
-        rate_ratio: float = 0.5,
-        quiet_factor: float = 0.75,
-        switch_rates: ArrayLike = (0.05, 0.95),
-        burst_load: float = 0.5,
-        simulated_jobs: int = 500_000,
-        seed: int = 0,
-    ) -> None:
-        self.service_rate = check.positive("service_rate", service_rate)
-        self.loads = parameters.stable("loads", parameters.values("loads", loads))
-        self.switch_probabilities = switches = check.rates(
-            "switch_probabilities", switch_probabilities
-        )
-        check.length("switch_probabilities", switches, 2, "p and q")
-        check.refuse("switch_probabilities", switches, switches > 1, "must be 1 or less")
-        self.rate_ratio = check.positive("rate_ratio", rate_ratio)
-        self.quiet_factor = float(check.rates("quiet_factor", quiet_factor, 0, zero=True))
-        if self.quiet_factor >= 1:
-            raise ModelError(
-                f"quiet_factor={quiet_factor:g} must be below 1, or there are no bursts"
-            )
-        self.switch_rates = check.rates("switch_rates", switch_rates)
-        check.length("switch_rates", self.switch_rates, 2, "r₁ and r₂")
-        self.burst_load = parameters.stable("burst_load", check.positive("burst_load", burst_load))
-        self._referee = simulated.Referee(simulated_jobs, seed)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._referee = simulated.Referee(self.simulated_jobs, self.seed)
 
     def example_1(self, nominal_rate: float, shape: str = "M") -> SemiMarkovArrivals:
         """Example 1 where (29) equals `nominal_rate`, with gaps of shape "M", "Er" or "D"."""

@@ -12,9 +12,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._base import Floats, steady
 from ..laws import Deterministic, Erlang, Exponential, HyperExponential, Law
 from ..queues import StateDependentQueue, servers
@@ -23,6 +21,7 @@ from . import _parameters as parameters
 from . import _simulated as simulated
 from . import _state_dependent_theory as theory
 from ._claims import Claim, agreement, judge, not_applicable, number, placed, tally
+from ._declared.state_dependent import Parameters
 
 __all__ = ["Study", "side_by_side"]
 
@@ -37,40 +36,15 @@ _SHAPES: dict[str, Law] = {
 }
 
 
-class Study:
+class Study(Parameters):
     """The m-server queues of Section 5, with sizes of mean 1.
-
-    Args:
-        loads: The loads per server, ρ / m.
-        server_counts: The numbers of servers.
-        sizes: The sizes τ of the tagged job. With constant sizes, those up to 1 are used.
-        plotted_servers: The number of servers for which the approach to the bound is shown.
-        pooling_load: The load at which one server is compared with several slower ones, and
-            at which the other examples are shown.
-        simulated_jobs: The length of each simulation, or 0 for none.
-        seed: The seed of the simulations.
 
     In the tables the bound has the ``size`` 0, since it is the limit for small jobs.
     """
 
-    def __init__(
-        self,
-        loads: ArrayLike = (0.2, 0.5, 0.8, 0.95),
-        server_counts: ArrayLike = (1, 2, 4, 8),
-        sizes: ArrayLike = (0.01, 0.1, 1.0, 10.0),
-        plotted_servers: int = 2,
-        pooling_load: float = 0.8,
-        simulated_jobs: int = 1_000_000,
-        seed: int = 0,
-    ) -> None:
-        self.loads = parameters.stable("loads", parameters.values("loads", loads))
-        self.server_counts = parameters.counts("server_counts", server_counts)
-        self.sizes = parameters.values("sizes", sizes)
-        self.plotted_servers = check.whole("plotted_servers", plotted_servers, 1)
-        self.pooling_load = parameters.stable(
-            "pooling_load", check.positive("pooling_load", pooling_load)
-        )
-        self._referee = simulated.Referee(simulated_jobs, seed)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._referee = simulated.Referee(self.simulated_jobs, self.seed)
 
     @cached_property
     def table_1(self) -> pd.DataFrame:

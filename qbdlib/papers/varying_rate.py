@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._errors import ConvergenceError, TooLargeError
 from ..laws import Exponential
 from ..queues import PhaseTypeQueue, Population, VaryingRateQueue
@@ -29,63 +27,24 @@ from ._claims import (
     placed,
     tally,
 )
+from ._declared.varying_rate import Parameters
 
 __all__ = ["Study"]
 
-_LOADS = parameters.steps(0.05, 0.95, 19)
 # With more than this, a simulation spends too long on the environment.
 _MOST_CALLS_PER_JOB = 10
 _Measure = Callable[[VaryingRateQueue, int], float]
 
 
-class Study:
+class Study(Parameters):
     """The link of Section 8.
-
-    Args:
-        units: The number of service units, N.
-        priority_load: The offered load of the priority calls, ρ_Y = ν / η.
-        priority_arrival_rates: The values of ν. The paper's text omits them, so these are ours.
-        loads: The loads, as fractions of the mean capacity that the calls leave.
-        tail_load: The load at which the tail is shown, and the later examples.
-        small_units: The units of the small link whose roots are shown, with ν = η = 1.
-        feedback_thresholds: The numbers of jobs, J, from which feedback slows the arrivals.
-        throttle: The fraction of the arrival rate that is then left.
-        reserved_units: The further units that no call can take, in Remark 8.1.
-        waiting_room: The places for calls to wait, there.
-        simulated_jobs: The length of each simulation, or 0 for none.
-        seed: The seed of the simulations.
 
     In the tables an infinite ``priority_arrival_rate`` stands for the M/M/1 limit.
     """
 
-    def __init__(
-        self,
-        units: int = 17,
-        priority_load: float = 10.0,
-        priority_arrival_rates: ArrayLike = (0.1, 1.0, 10.0, 100.0),
-        loads: ArrayLike = _LOADS,
-        tail_load: float = 0.5,
-        small_units: int = 3,
-        feedback_thresholds: ArrayLike = (5, 20, 100),
-        throttle: float = 0.1,
-        reserved_units: int = 2,
-        waiting_room: int = 3,
-        simulated_jobs: int = 500_000,
-        seed: int = 0,
-    ) -> None:
-        self.units = check.whole("units", units, 1)
-        self.priority_load = check.positive("priority_load", priority_load)
-        self.priority_arrival_rates = parameters.values(
-            "priority_arrival_rates", priority_arrival_rates
-        )
-        self.loads = parameters.stable("loads", parameters.values("loads", loads))
-        self.tail_load = parameters.stable("tail_load", check.positive("tail_load", tail_load))
-        self.small_units = check.whole("small_units", small_units, 1, 8)
-        self.feedback_thresholds = parameters.counts("feedback_thresholds", feedback_thresholds)
-        self.throttle = parameters.stable("throttle", check.positive("throttle", throttle))
-        self.reserved_units = check.whole("reserved_units", reserved_units)
-        self.waiting_room = check.whole("waiting_room", waiting_room)
-        self._referee = simulated.Referee(simulated_jobs, seed)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._referee = simulated.Referee(self.simulated_jobs, self.seed)
         # The capacity depends on neither the jobs nor the speed of the calls.
         self.capacity = self._link(1e-200, 1.0).mean_capacity
 

@@ -7,12 +7,13 @@ with fewer digits than were computed, so that they are the same on every process
 from ._diagrams import heat_map, level_dependent_model, two_clocks
 from ._figures import plot
 from ._tables import table
-from ._text import misprints, say, verdicts
+from ._text import misprints, note, say, verdicts
 
 __all__ = [
     "heat_map",
     "level_dependent_model",
     "misprints",
+    "note",
     "plot",
     "say",
     "table",

@@ -61,7 +61,7 @@ def heat_map(
             axes.grid(False)
         figure.supxlabel(xlabel, fontsize=12)
         figure.supylabel(ylabel, fontsize=12)
-        show_figure(figure, title, caption, alt)
+        show_figure(name, figure, title, caption, alt)
     show_numbers(name, frame, formats)
 
 
@@ -100,7 +100,7 @@ def level_dependent_model(*, title: str, caption: str, alt: str) -> None:
             (5.55, 3.55, "an arrival or a departure\nmay move the phase", "left"),
         ):
             axes.text(x, y, text, horizontalalignment=side, verticalalignment="center")
-        show_figure(figure, title, caption, alt)
+        show_figure("model", figure, title, caption, alt)
 
 
 def two_clocks(name: str, path: pd.DataFrame, *, title: str, caption: str, alt: str) -> None:
@@ -133,5 +133,5 @@ def two_clocks(name: str, path: pd.DataFrame, *, title: str, caption: str, alt: 
             )
         keys = [Patch(color=colour, label=f"capacity {rate:g}") for rate, colour in colours.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
-        show_figure(figure, title, caption, alt)
+        show_figure(name, figure, title, caption, alt)
     show_numbers(name, path, None)

@@ -13,6 +13,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from ._export import destination
 from ._tables import show_numbers
 from ._text import show_caption
 
@@ -96,10 +97,10 @@ def plot(
                 style["markersize"] = 3.5
             if len(curve) == 1:
                 style.setdefault("marker", "x")
-            axes.plot(curve[x], curve[y], label=label(*key), **style)
+            axes.plot(curve[x], curve[y], label=literal(label(*key)), **style)
         if simulated is not None and len(simulated):
             _add_points(axes, simulated, x)
-        axes.set(xlabel=xlabel, ylabel=ylabel)
+        axes.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
         if len(frame):
             _scale(axes, log, floor)
             if frame[x].dtype.kind == "i" and "x" not in log:
@@ -109,10 +110,15 @@ def plot(
             labels = axes.get_legend_handles_labels()[1]
             wide = max(map(len, labels)) < 16 and len(labels) != 4
             figure.legend(loc="outside upper center", ncols=3 if wide else 2)
-        show_figure(figure, title, caption, alt)
+        show_figure(name, figure, title, caption, alt)
     show_numbers(name, frame, formats)
     if simulated is not None:
         show_numbers(f"{name}_simulated", simulated, formats)
+
+
+def literal(text: str) -> str:
+    """`text` as Matplotlib must be given it, so that none of it is read as a formula."""
+    return text.replace("$", r"\$")
 
 
 def _add_points(axes: Any, points: pd.DataFrame, x: str) -> None:
@@ -165,10 +171,13 @@ def _scale(axes: Any, log: str, floor: float | None) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
-def show_figure(figure: Figure, title: str, caption: str, alt: str) -> None:
+def show_figure(name: str, figure: Figure, title: str, caption: str, alt: str) -> None:
     """Display a figure on white, which keeps it legible in a dark theme, and its caption."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=170, facecolor="white", metadata={"Software": None})
+    if path := destination("figures", name, "png"):
+        path.write_bytes(image.getvalue())
+        figure.savefig(path.with_suffix(".pdf"), metadata={"Title": title, "CreationDate": None})
     bundle = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
     display(bundle, metadata={"image/png": {"alt": alt, "width": 620}}, raw=True)
     show_caption(title, caption)

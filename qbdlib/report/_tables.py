@@ -9,6 +9,8 @@ from urllib.parse import quote
 import pandas as pd
 
 from .._base import steady
+from .._csv import inert
+from ._export import destination
 from ._text import show_caption, show_html
 
 # Probabilities are accurate in absolute terms, so they get decimals and not significant digits.
@@ -41,13 +43,18 @@ def _aligned(cells: pd.DataFrame) -> str:
     return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
 
 
+def _csv(frame: pd.DataFrame) -> str:
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
 def show_numbers(name: str, frame: pd.DataFrame, formats: Mapping[str, str] | None) -> None:
     """Display a table folded away, with a download that needs no file beside the page."""
     cells = _formatted(frame, formats)
     text, file = _aligned(cells), escape(f"{name}.csv")
-    address = "data:text/csv;charset=utf-8," + quote(
-        cells.to_csv(index=False, lineterminator="\n"), safe=","
-    )
+    safe = frame.map(lambda x: inert(x) if isinstance(x, str) else x).rename(columns=inert)
+    if path := destination("tables", name, "csv"):
+        path.write_bytes(_csv(safe).encode())
+    address = "data:text/csv;charset=utf-8," + quote(_csv(_formatted(safe, formats)), safe=",")
     html = (
         f'<div class="qbd-numbers"><a download="{file}" href="{address}">Download {file}</a>\n'
         f"<details><summary>Show the numbers</summary><pre>{escape(text)}</pre></details></div>"

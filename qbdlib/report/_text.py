@@ -25,6 +25,12 @@ def say(markdown: str) -> None:
     display({"text/markdown": markdown, "text/plain": markdown}, raw=True)
 
 
+def note(text: str, warning: bool = False) -> None:
+    """Display a paragraph of plain text, such as one that quotes a name from the reader's file."""
+    kind, lead = ("qbd-warning", "<strong>Warning.</strong> ") if warning else ("qbd-note", "")
+    show_html(f'<p class="{kind}">{lead}{escape(text)}</p>', "Warning. " * warning + text)
+
+
 def verdicts(claims: Sequence[Claim], chapter: str | None = None) -> None:
     """Display each claim with its verdict and its evidence, under a count of the verdicts.
 
