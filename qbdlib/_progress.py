@@ -1,0 +1,62 @@
+"""A progress bar for long computations.
+
+It goes to stderr, only if that is a terminal, and only once the work has lasted a few seconds. So
+it is never in a log or in a notebook's outputs, and quick work pays next to nothing for it.
+"""
+
+import sys
+import time
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
+
+DELAY = 3.0
+_Item = TypeVar("_Item")
+
+
+class Progress:
+    """Use as ``with Progress("uniformization", total=steps) as bar:``, and call ``bar.advance()``.
+
+    `total` may be None if it is not known. `shown` overrides the test for a terminal.
+    """
+
+    def __init__(
+        self, what: str, total: float | None = None, unit: str = "steps", shown: bool | None = None
+    ) -> None:
+        self._options = {"desc": what, "total": total, "unit": f" {unit}"}
+        self._shown, self._due = shown, time.monotonic() + DELAY
+        self._bar: Any = None
+        self.done = 0
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, count: int = 1) -> None:
+        """Record that this much more is done."""
+        self.done += count
+        if self._bar is not None:
+            self._bar.update(count)
+        elif self._shown is not False and time.monotonic() >= self._due:
+            self._shown = self._shown or _on_terminal()
+            if self._shown:
+                from tqdm import tqdm
+
+                self._bar = tqdm(initial=self.done, unit_scale=True, leave=False, **self._options)
+
+
+def tracked(items: Collection[_Item], what: str, unit: str = "steps") -> Iterator[_Item]:
+    """The items, with a `Progress` bar that counts them."""
+    with Progress(what, len(items), unit) as bar:
+        for item in items:
+            yield item
+            bar.advance()
+
+
+def _on_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # no stderr, or a closed one
+        return False
