@@ -1,0 +1,68 @@
+"""Print the tables of docs/speed.md. The exit status is 1 if any answer is wrong."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib import import_module, metadata
+
+from .measure import CLOCKS
+
+SECTIONS = {"peers": "Beside the peers"}
+_PACKAGES = ["numpy", "scipy", "numba", "line-solver", "ciw"]
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}; by default all"
+    )
+    parser.add_argument(
+        "--rows", nargs="+", type=int, choices=range(1, 6), help="only these rows of peers"
+    )
+    parser.add_argument(
+        "--clock", choices=CLOCKS, default="wall", help="cpu is steadier on a busy machine"
+    )
+    parser.add_argument("--strict", action="store_true", help="a missed target fails too")
+    arguments = parser.parse_args()
+    for name in set(arguments.sections) - set(SECTIONS):
+        parser.error(f"{name!r} is no section; choose from {', '.join(SECTIONS)}")
+    return arguments
+
+
+def _machine(clock: str) -> str:
+    versions = [
+        f"{name} {found.version}"
+        for name in _PACKAGES
+        for found in list(metadata.distributions(name=name))[:1]
+    ]
+    threads = os.environ.get("OPENBLAS_NUM_THREADS", "default")
+    return (
+        f"{os.cpu_count()} cores of {platform.machine()}, BLAS threads: {threads}, {clock} time.\n"
+        f"Python {platform.python_version()}, {', '.join(versions)}."
+    )
+
+
+def main() -> int:
+    arguments = _arguments()
+    names = arguments.sections or (["peers"] if arguments.rows else list(SECTIONS))
+    try:
+        modules = {name: import_module(f"{__package__}.{name.replace('-', '_')}") for name in names}
+    except ModuleNotFoundError as missing:
+        sys.exit(f"{missing.name} is not installed; `make bench` installs the peers")
+    print(_machine(arguments.clock))
+    wrong, missed = [], []
+    for name, module in modules.items():
+        print(f"\n## {SECTIONS[name]}\n", flush=True)
+        options = {"rows": arguments.rows} if name == "peers" else {}
+        table = module.run(CLOCKS[arguments.clock], **options)
+        print(table, flush=True)
+        wrong, missed = wrong + table.wrong, missed + table.missed
+    for label, lines in (("Wrong", wrong), ("Missed", missed)):
+        for line in lines:
+            print(f"{label}: {line}", file=sys.stderr)
+    return 1 if wrong or (missed and arguments.strict) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,56 @@
+"""Timing, and the Markdown tables that every section returns."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+Clock = Callable[[], float]
+CLOCKS: dict[str, Clock] = {"wall": time.perf_counter, "cpu": time.process_time}
+_REPEATS, _ENOUGH_SECONDS = 7, 2.0
+
+
+@dataclass
+class Table:
+    """A section's figures, with the answers that were `wrong` and the targets that it `missed`."""
+
+    columns: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    wrong: list[str] = field(default_factory=list)
+    missed: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+    def verdict(self, name: str, met: bool) -> str:
+        """The word for a target's cell. A miss is remembered."""
+        if not met:
+            self.missed.append(name)
+        return "met" if met else "**missed**"
+
+
+def timed(work: Callable[[], Any], clock: Clock) -> tuple[float, Any]:
+    """The median time of up to seven calls, which stop once two seconds are spent, and a result."""
+    times: list[float] = []
+    while len(times) < _REPEATS and sum(times) < _ENOUGH_SECONDS:
+        began = clock()
+        result = work()
+        times.append(clock() - began)
+    return statistics.median(times), result
+
+
+def rounded(value: float) -> str:
+    """Two significant digits, or all of those before the point."""
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
+
+
+def seconds(value: float) -> str:
+    """A time, in a unit that suits it."""
+    return f"{rounded(value)} s" if value >= 0.9995 else f"{rounded(1e3 * value)} ms"
+
+
+def error(value: float) -> str:
+    """An error, to one digit."""
+    return f"{value:.0e}".replace("e-0", "e-") if 0 < value < 0.01 else f"{value:.2g}"
