@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: book test lint notebooks setup clean
+.PHONY: book test installed bench lint notebooks setup clean
 
 book: $(READY)  ## Execute every chapter and write _build/html
-	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+	$(BIN)/qbdlib build --source . --out _build
 
 test: $(READY)  ## Run the tests, and compare every notebook's outputs with the stored ones
 	$(BIN)/pytest --nbval --nbval-current-env --numprocesses 2 --dist loadscope
+
+installed: $(READY)  ## Install a wheel in a new environment, and build the book there
+	$(BIN)/pytest -m installed tests/runner/test_installed.py
+
+bench: $(READY)  ## Install the peers, and measure speed, accuracy and memory beside them
+	$(BIN)/pip install --quiet --constraint requirements.txt --no-build-isolation --editable ".[bench]"
+	$(BIN)/python -m benchmarks $(SECTIONS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

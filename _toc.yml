@@ -8,6 +8,9 @@ parts:
       - file: book/semi_markov
       - file: book/state_dependent
       - file: book/phase_type
+  - caption: Your own numbers
+    chapters:
+      - file: book/rerun
   - caption: Reference
     chapters:
       - file: book/scorecard

@@ -7,4 +7,4 @@ dependencies:
   - pip
   - pip:
       - --requirement requirements.txt
-      - --editable .[book,dev]
+      - --editable .[cluster,dev]

@@ -1,5 +1,7 @@
 """Random models and plain reference methods, which share no code with the library's solvers."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,12 @@ import qbdlib as q
 
 ROOT = Path(__file__).parent.parent
 rngs = strategies.integers(0, 2**32).map(np.random.default_rng)
+
+
+def qbdlib(*words, cwd=None):
+    """Run the command in a process of its own."""
+    command = [sys.executable, "-m", "qbdlib", *map(str, words)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
 
 
 def close(expected, rel=1e-8, abs=0.0):

@@ -19,8 +19,10 @@ PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PROJECT = PYPROJECT["project"]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 LINES = [x for x in (ROOT / "requirements.txt").read_text().splitlines() if not x.startswith("#")]
+# `make bench` installs its own peers.
+EXTRAS = [name for name in PROJECT["optional-dependencies"] if name != "bench"]
 # Each package may import those before it.
-LAYERS = ["numerics", "laws", "simulation", "queues", "papers", "report", "runner"]
+LAYERS = ["logs", "numerics", "laws", "simulation", "queues", "papers", "report", "runner"]
 
 
 def pins():
@@ -28,7 +30,7 @@ def pins():
 
 
 def declared():
-    extras = [text for group in PROJECT["optional-dependencies"].values() for text in group]
+    extras = [text for name in EXTRAS for text in PROJECT["optional-dependencies"][name]]
     texts = PROJECT["dependencies"] + extras + PYPROJECT["build-system"]["requires"]
     return [Requirement(text) for text in texts]
 
@@ -65,7 +67,7 @@ def test_the_pins_are_exactly_what_pyproject_needs():
 
 def test_the_conda_environment_agrees():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    extras = ",".join(PROJECT["optional-dependencies"])
+    extras = ",".join(EXTRAS)
     assert environment["dependencies"] == [
         f"python{PROJECT['requires-python']}",
         "pip",

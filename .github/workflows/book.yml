@@ -11,7 +11,7 @@ permissions:
 jobs:
   book:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 60
     env:
       # The runner's image has a Chromium-based browser.
       QBDLIB_REQUIRE_BROWSER: "1"
@@ -28,4 +28,5 @@ jobs:
           path: _build/html
           if-no-files-found: error
       - run: make test
+      - run: make installed
       - run: make lint

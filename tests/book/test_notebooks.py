@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import io
+import json
 import re
 import shlex
 import subprocess
@@ -12,11 +13,12 @@ from urllib.parse import unquote
 import nbformat
 import numpy as np
 import pandas as pd
-import papermill
 import pytest
-from support import ROOT, close, within
+from support import ROOT, close, qbdlib, within
 
 import qbdlib as q
+from qbdlib.papers._declared import declarations
+from qbdlib.runner._cell import parameters_cell, source
 
 CHAPTERS = ["varying_rate", "level_dependent", "semi_markov", "state_dependent", "phase_type"]
 chapters = pytest.mark.parametrize("chapter", CHAPTERS)
@@ -45,14 +47,19 @@ def defaults(chapter):
 
 def run(chapter, folder, parameters):
     assert set(parameters) == set(defaults(chapter))
-    source = ROOT / "book" / f"{chapter}.ipynb"
-    notebook = papermill.execute_notebook(
-        source, folder / "out.ipynb", parameters, progress_bar=False
-    )
+    (folder / "values.json").write_text(json.dumps(parameters))
+    result = qbdlib("run", chapter, "-f", folder / "values.json", "--out", folder)
+    assert result.returncode == 0, result.stderr
+    notebook = nbformat.read(folder / f"{chapter}.ipynb", as_version=4)
     assert [output for output in outputs(notebook) if output.get("name") == "stderr"] == []
     after, before = tables(notebook), tables(read(chapter))
     assert after.keys() == before.keys()
     assert [name for name in after if after[name].equals(before[name])] == []
+    assert {path.stem for path in (folder / "tables").iterdir()} == after.keys()
+    for name, table in after.items():
+        assert pd.read_csv(folder / "tables" / f"{name}.csv").shape == table.shape
+    drawn = sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+    assert [len(list(folder.glob(f"figures/*.{x}"))) for x in ("png", "pdf")] == [drawn, drawn]
     return after, outputs(notebook)[-1].data["text/plain"]
 
 
@@ -63,13 +70,14 @@ def test_a_chapter_has_its_parts(chapter):
     assert re.findall(f"^## ({'|'.join(parts)})", text, re.M) == parts
 
 
-@chapters
-def test_the_parameters_cell_has_the_defaults_of_the_study(chapter):
+@pytest.mark.parametrize("chapter", declarations())
+def test_the_parameters_cell_is_the_declaration_and_all_of_it_is_used(chapter):
+    declared, notebook = declarations()[chapter].declared(), read(chapter)
+    assert parameters_cell(notebook).source == source(declared)
     study = importlib.import_module(f"qbdlib.papers.{chapter}").Study
-    expected = {name: p.default for name, p in inspect.signature(study).parameters.items()}
-    assert {name: np.ravel(value).tolist() for name, value in defaults(chapter).items()} == {
-        name: np.ravel(value).tolist() for name, value in expected.items()
-    }
+    assert list(inspect.signature(study).parameters) == list(declared) == list(defaults(chapter))
+    code = "".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert [name for name in declared if f"{name}={name}," not in code] == []
 
 
 @pytest.mark.parametrize("chapter", ["intro", *CHAPTERS])
@@ -108,12 +116,11 @@ def test_nbval_fails_when_one_digit_of_a_figure_changes(tmp_path):
 @chapters
 def test_the_command_that_a_chapter_shows_runs(chapter, tmp_path):
     command = re.search(r"```bash\n(.*?)```", read(chapter).cells[-1].source, re.S)[1]
-    _, source, *rest = shlex.split(command.replace("\\\n", ""))
-    assert source == f"book/{chapter}.ipynb"
-    command = [sys.executable, "-m", "papermill", ROOT / source, *rest]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "unknown parameter" not in result.stderr
-    after = tables(nbformat.read(tmp_path / "out.ipynb", as_version=4))
+    words = shlex.split(command.replace("\\\n", ""))
+    assert words[:3] == ["qbdlib", "run", chapter]
+    result = qbdlib(*words[1:], cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    after = tables(nbformat.read(tmp_path / "report" / f"{chapter}.ipynb", as_version=4))
     assert any(not table.equals(tables(read(chapter))[name]) for name, table in after.items())
 
 

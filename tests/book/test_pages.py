@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
@@ -13,7 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 from playwright.sync_api import sync_playwright
-from support import ROOT
+from support import ROOT, qbdlib
 
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
@@ -23,12 +21,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 def build(source, folder):
-    """Build as the Makefile does, with the same flags."""
-    (line,) = [x for x in (ROOT / "Makefile").read_text().splitlines() if "jupyter-book build" in x]
-    command = [Path(sys.executable).with_name("jupyter-book"), "build", source, *line.split()[3:]]
-    return subprocess.run(
-        [*command, "--path-output", folder], capture_output=True, text=True, check=False
-    )
+    return qbdlib("build", "--source", source, "--out", folder)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +40,7 @@ def html(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("book")
     result = build(ROOT, folder)
     assert result.returncode == 0, result.stdout + result.stderr
-    return folder / "_build" / "html"
+    return folder / "html"
 
 
 @pytest.fixture
@@ -132,6 +125,22 @@ def test_a_page_fits_a_phone(visit, name):
     assert visit(name, width=390).evaluate("document.documentElement.scrollWidth") <= 390
 
 
+def test_the_page_of_a_run_reads_offline_on_its_own(visit, tmp_path):
+    values = ["-p", "loads", 0.5, "-p", "priority_arrival_rates", 3, "-p", "simulated_jobs", 0]
+    assert qbdlib("run", "varying_rate", *values, "--out", tmp_path / "run").returncode == 0
+    (tmp_path / "run" / "varying_rate.html").rename(tmp_path / "alone.html")
+    page = visit(tmp_path / "alone", width=390)
+    assert page.locator(".math:has(svg)").count() == page.locator(".math").count() > 10
+    assert page.locator("[data-mjx-error], g[fill=red]").count() == 0
+    widths = page.eval_on_selector_all("img", "images => images.map(x => x.naturalWidth)")
+    assert len(widths) == len(list(tmp_path.glob("run/figures/*.png")))
+    assert min(widths) > 500
+    assert "Núñez Queija (1997)" in page.inner_text("article")
+    assert page.locator("td strong").all_inner_texts() == ["[3]", "[0.5]", "0"]
+    assert page.locator("a:not([download])").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
 def test_the_menu_opens_on_a_phone(visit):
     page = visit(PAGES[0], width=390)
     page.locator(".primary-toggle:visible").click()
@@ -159,4 +168,4 @@ def test_the_build_fails_on_any_error_or_warning(cell, message, tmp_path):
     nbformat.write(notebook, tmp_path / "book" / "page.ipynb")
     result = build(tmp_path, tmp_path)
     assert (result.returncode == 0) == (message is None), result.stdout + result.stderr
-    assert (message or "build succeeded") in result.stdout + result.stderr
+    assert (message or "index.html") in result.stdout + result.stderr

@@ -1,0 +1,126 @@
+"""The whole book: its notebooks are executed side by side, and Jupyter Book then sets them."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+from .._errors import QueueError
+from . import _cell, _documents, _sources, _values
+from ._execute import Job, cores, environment
+from ._folder import Folder
+from ._messages import CommandError, RunError, tell
+from ._pool import side_by_side
+
+_MOST_KERNELS = 4  # each may take most of a gigabyte
+_JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
+
+
+def read_parameters(path: Path) -> dict[str, dict[str, Any]]:
+    """The values that a file gives for each chapter, all checked."""
+    chapters, where = {}, str(path)
+    document = _documents.read(path)
+    try:
+        for chapter, words in document.items():
+            where = str(path)
+            _values.declared(chapter)
+            where = f"{path}, under {chapter}"
+            if not isinstance(words, dict | None):
+                raise CommandError("indent its parameters below it, as in '  seed: 1'")
+            given = _values.from_words(chapter, words or {})
+            values = _values.complete(chapter, given)
+            _values.check_together(chapter, values)
+            chapters[chapter] = {name: values[name] for name in given}
+    except QueueError as error:
+        raise CommandError(f"{where}: {error}") from None
+    return chapters
+
+
+def build(source: Path, chapters: Mapping[str, Mapping[str, Any]], out: Path) -> Path:
+    """Write the book in `source` to ``out/html``, and return its front page.
+
+    The work is done on a copy, so nothing is written beside the sources. Any warning is an error.
+    """
+    if not _sources.holds_the_book(source):
+        raise CommandError(f"{source} does not hold the book; 'qbdlib init' makes a copy of it")
+    with (
+        Folder(out / "html", "book").claimed(["index.html", "book", "_static"]) as folder,
+        tempfile.TemporaryDirectory(prefix="qbdlib-") as scratch,
+    ):
+        copy = Path(scratch)
+        _sources.copy(source, copy)
+        jobs = list(_jobs(copy, chapters))
+        with closing(side_by_side(jobs, min(cores(), _MOST_KERNELS))) as results:
+            for done, (path, result) in enumerate(results, 1):
+                if isinstance(result, RunError):
+                    raise RunError(f"{path.stem} failed, and nothing was written: {result}")
+                path.write_text(result.notebook, encoding="utf-8")
+                tell(f"[{done}/{len(jobs)}] {path.stem} done")
+        html = _typeset(copy)
+        paths = (path for path in html.rglob("*") if path.is_file())
+        files = {path.relative_to(html).as_posix(): path.read_bytes() for path in paths}
+        folder.publish(files, {"parameters": chapters})
+    return out / "html" / "index.html"
+
+
+def _jobs(copy: Path, chapters: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[Path, Job]]:
+    """The notebooks in the table of contents, with the slowest, the scorecard, first."""
+    contents = (copy / "_toc.yml").read_text(encoding="utf-8-sig")
+    paths = [
+        path for path in sorted(copy.glob("book/**/*.ipynb")) if _is_listed(path, copy, contents)
+    ]
+    for chapter in sorted(chapters.keys() - {path.stem for path in paths}):
+        raise CommandError(f"{chapter} is given parameters, but is not in this copy's _toc.yml")
+    for path in sorted(paths, key=lambda path: path.stem != "scorecard"):
+        try:
+            notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+            if values := chapters.get(path.stem):
+                cell = _cell.parameters_cell(notebook)
+                if cell is None:
+                    raise ValueError("no cell is tagged 'parameters'")
+                cell.source = _cell.with_values(cell.source, values)
+        except (ValueError, SyntaxError, AttributeError, nbformat.ValidationError) as error:
+            raise CommandError(f"{path.relative_to(copy)} cannot be used: {error}") from None
+        yield (
+            path,
+            Job(nbformat.writes(notebook), cwd=path.parent, export=False, shares_the_cores=True),
+        )
+
+
+def _is_listed(path: Path, copy: Path, contents: str) -> bool:
+    name = re.escape(path.relative_to(copy).with_suffix("").as_posix())
+    return "glob:" in contents or bool(re.search(rf"(?m)^[^#\n]*{name}(?![\w-])", contents))
+
+
+def _typeset(copy: Path) -> Path:
+    try:
+        config = yaml.safe_load((copy / "_config.yml").read_bytes())
+        config.setdefault("execute", {})["execute_notebooks"] = "off"
+    except (yaml.YAMLError, AttributeError, TypeError) as error:
+        raise CommandError(f"_config.yml cannot be read: {error}") from None
+    (copy / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    command = [sys.executable, "-c", _JUPYTER_BOOK, "build", ".", "-qW", "--keep-going"]
+    result = subprocess.run(
+        command,
+        cwd=copy,
+        env={**environment(), "NO_COLOR": "1"},
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=False,
+    )
+    if result.returncode:
+        lines = (result.stderr + result.stdout).replace(f"{copy}{os.sep}", "").strip().splitlines()
+        faults = [line for line in lines if re.search(r"(WARNING|ERROR|CRITICAL|\wError): ", line)]
+        raise RunError(
+            f"Jupyter Book failed, and nothing was written: {' '.join(faults[:5] or lines[-3:])}"
+        )
+    return copy / "_build" / "html"

@@ -1,0 +1,208 @@
+"""An output folder, in which only the files that its record lists are ever replaced or removed.
+
+New results are first written to a hidden draft inside the folder. One rename marks the draft as
+whole, and its files are then moved into place with signals held back. If even that is cut short,
+the next command to open the folder finishes the move.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ._messages import CommandError, tell
+
+#: The version of the layout and of the record, in run, sweep and book folders.
+FORMAT = 1
+RECORDS = {"run": "run.json", "sweep": "sweep.json", "book": ".qbdlib-book.json"}
+_DRAFT, _WHOLE = ".qbdlib-draft", ".qbdlib-whole"
+
+
+def digest(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_format(record: Mapping[str, Any], path: Path) -> None:
+    """Refuse a record that this release cannot read."""
+    if str(record["format"]) != str(FORMAT):
+        raise CommandError(
+            f"{path} has format {record['format']}, and this qbdlib reads format {FORMAT}; "
+            "upgrade qbdlib"
+        )
+
+
+class Folder:
+    """The folder of one run, sweep or book. `record` is that of its present results, or empty."""
+
+    def __init__(self, path: Path, kind: str, chapter: str | None = None) -> None:
+        self.path, self._kind, self._chapter = path, kind, chapter
+        self._name = RECORDS[kind]
+        self.record: dict[str, Any] = {}
+
+    @contextmanager
+    def claimed(self, names: Iterable[str]) -> Iterator["Folder"]:
+        """Hold the folder against other commands, once sure that `names` are free or our own.
+
+        If it had to be made and stays empty, it is removed again.
+        """
+        if os.path.lexists(self.path) and not self.path.is_dir():
+            raise CommandError(f"{self.path} is a file, and the results need a folder")
+        new = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+        self.path.mkdir(parents=True, exist_ok=True)
+        with _locked(self.path):
+            try:
+                if not os.access(self.path, os.W_OK | os.X_OK):
+                    raise CommandError(f"{self.path} cannot be written to; choose another folder")
+                self._open(names)
+                yield self
+            finally:
+                shutil.rmtree(self.path / _DRAFT, ignore_errors=True)
+                for folder in new:
+                    with suppress(OSError):
+                        folder.rmdir()
+
+    def _open(self, names: Iterable[str]) -> None:
+        for kind, name in RECORDS.items():
+            if kind != self._kind and _load(self.path / name):
+                raise CommandError(f"{self.path} holds a {kind}; choose another folder")
+        self.record = _load(self.path / self._name)
+        if pending := _load(self.path / _WHOLE / self._name):
+            self._move_in(pending)
+        if self.record.get("chapter", self._chapter) != self._chapter:
+            other = self.record["chapter"]
+            raise CommandError(
+                f"{self.path} holds a {self._kind} of {other}; choose another folder"
+            )
+        for name in () if self.record else (self._name, *names):
+            path = self.path / name
+            if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
+                raise CommandError(
+                    f"{path} is not from an earlier {self._kind}, so it is left as it is; "
+                    "move it, or choose another folder"
+                )
+
+    def is_whole(self) -> bool:
+        """Whether every file of the record is there, as it was written."""
+        return bool(self.record) and all(map(self._is_ours, self.record["files"]))
+
+    def _is_ours(self, name: str) -> bool:
+        path, known = self.path / name, self.record.get("files", {})
+        return name in known and path.is_file() and digest(path) == known[name]
+
+    def publish(self, files: Mapping[str, bytes], details: Mapping[str, Any]) -> None:
+        """Replace the present results with these files, under a record with these details."""
+        draft = self.path / _DRAFT
+        for stale in (draft, self.path / _WHOLE):
+            shutil.rmtree(stale, ignore_errors=True)
+        digests = {name: hashlib.sha256(data).hexdigest() for name, data in sorted(files.items())}
+        record = {"format": FORMAT, "kind": self._kind, **details, "files": digests}
+        text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+        for name, data in {**files, self._name: text.encode(errors="backslashreplace")}.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(data)
+        with _uninterrupted():
+            draft.rename(self.path / _WHOLE)
+            self._move_in(record)
+
+    def _move_in(self, record: dict[str, Any]) -> None:
+        whole = self.path / _WHOLE
+        for name in record["files"]:
+            if (whole / name).exists():
+                self._make_room(name, record["files"][name])
+                (whole / name).replace(self.path / name)
+        for name in self.record.get("files", {}).keys() - record["files"].keys():
+            if self._is_ours(name):
+                (self.path / name).unlink()
+            elif (self.path / name).is_file():
+                self._set_aside(self.path / name)
+        (whole / self._name).replace(self.path / self._name)
+        shutil.rmtree(whole)
+        self.record = record
+
+    def _make_room(self, name: str, wanted: str) -> None:
+        for folder in reversed(Path(name).parents[:-1]):
+            if os.path.lexists(self.path / folder) and not (self.path / folder).is_dir():
+                self._set_aside(self.path / folder)
+            (self.path / folder).mkdir(exist_ok=True)
+        path = self.path / name
+        known = wanted, self.record.get("files", {}).get(name)
+        if os.path.lexists(path) and not (path.is_file() and digest(path) in known):
+            self._set_aside(path)
+
+    def _set_aside(self, path: Path) -> None:
+        names = (path.with_name(f"{path.stem}.kept-{n}{path.suffix}") for n in count(1))
+        kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+        tell(f"{path} was not as qbdlib wrote it, so it is kept as {kept.name}")
+
+
+def _load(path: Path) -> dict[str, Any]:
+    """The record in a file, or an empty one if the file is missing or is something else."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, RecursionError):
+        return {}
+    if not isinstance(record, dict) or "format" not in record:
+        return {}
+    if RECORDS.get(str(record.get("kind"))) != path.name:
+        return {}
+    check_format(record, path)
+    names = record.get("files")
+    if not isinstance(names, dict) or not all(map(stays_inside, names)):
+        raise CommandError(f"{path} is damaged, so its folder is left as it is; choose another")
+    return record
+
+
+def stays_inside(name: str) -> bool:
+    """Whether a file of this name lies inside the folder, on any system."""
+    parts = PurePosixPath(name).parts
+    return bool(parts) and not {"/", ".."} & set(parts) and not {"\\", ":", "\0"} & set(name)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if sys.platform == "win32":  # it cannot lock a folder
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CommandError(f"another qbdlib is writing to {folder}; wait for it") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(handle)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and its kin. They only ever interrupt the main thread."""
+    is_main = threading.current_thread() is threading.main_thread()
+    held: list[int] = []
+    before = {n: signal.signal(n, lambda n, _: held.append(n)) for n in stop_signals() if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+def stop_signals() -> list[signal.Signals]:
+    """The signals by which this system asks a command to stop."""
+    return [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]

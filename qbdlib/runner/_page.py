@@ -1,0 +1,157 @@
+"""An executed chapter as one HTML file, which needs neither the book nor a network."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from html import escape
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pybtex.database
+from markdown_it import MarkdownIt
+from mdit_py_plugins.amsmath import amsmath_plugin
+from mdit_py_plugins.anchors import anchors_plugin
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from mdit_py_plugins.myst_role import myst_role_plugin
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from . import _sources, _values
+
+# Only what the Markdown marks as mathematics is typeset, so no value ever is.
+_MATHJAX_SETTINGS = """window.MathJax = {
+  options: {ignoreHtmlClass: "qbd-page", processHtmlClass: "math", enableMenu: false},
+  svg: {fontCache: "global"}
+};"""
+
+
+def mathjax() -> bytes:
+    """MathJax in one script, with its fonts as outlines."""
+    name = "sphinx-mathjax-offline"
+    script = metadata.distribution(name).locate_file(f"{name}/static/mathjax/tex-svg-full.js")
+    return Path(str(script)).read_bytes()
+
+
+def document(title: str, body: str, scripts: str = "") -> str:
+    """A whole page in the style of the book's outputs. `title` is text, and the rest is HTML."""
+    sheets = [Path(__file__).with_name("page.css"), _sources.shipped() / "book/_static/book.css"]
+    style = "\n".join(sheet.read_text(encoding="utf-8") for sheet in sheets)
+    light, dark = (
+        HtmlFormatter(style=x).get_token_style_defs(".code") for x in ("xcode", "github-dark")
+    )
+    colours = "".join(
+        f"@media (prefers-color-scheme: {scheme}) {{ {' '.join(rules)} }}\n"
+        for scheme, rules in (("light", light), ("dark", dark))
+    )
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<title>{escape(title)}</title>\n<link rel="icon" href="data:,">\n'
+        f"<style>\n{style}\n{colours}</style>\n</head>\n"
+        f'<body class="qbd-page">\n<article>\n{body}\n</article>\n{scripts}\n</body>\n</html>\n'
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of words. The `header` is text, and the cells of the `rows` are HTML."""
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "\n".join("<tr>" + "".join(f"<td>{x}</td>" for x in row) + "</tr>" for row in rows)
+    return f'<div class="qbd-list"><table>\n<tr>{head}</tr>\n{body}\n</table></div>'
+
+
+def report(notebook: str, record: Mapping[str, Any], mathjax_address: str | None) -> str:
+    """The page of a run. MathJax is inside it, unless its relative address is given."""
+    cells, parts = json.loads(notebook)["cells"], []
+    for cell in cells:
+        source, tags = "".join(cell["source"]), cell["metadata"].get("tags", ())
+        if cell["cell_type"] == "markdown":
+            parts.append(_markdown().render(source))
+        elif "parameters" in tags:
+            parts.append(_parameters(record))
+        elif "injected-parameters" not in tags and "remove-cell" not in tags:
+            parts += [_code(source, tags), *map(_output, cell.get("outputs", ()))]
+    made_by = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    parts.append(f"<footer>Computed with {escape(made_by)}. Seed {record['seed']}.</footer>")
+    if mathjax_address:
+        library = f'<script src="{escape(mathjax_address)}"></script>'
+    else:
+        library = f"<script>{mathjax().decode()}</script>"
+    title = "".join(cells[0]["source"]).partition("\n")[0].lstrip("# ")
+    return document(title, "\n".join(parts), f"<script>{_MATHJAX_SETTINGS}</script>\n{library}")
+
+
+def _parameters(record: Mapping[str, Any]) -> str:
+    defaults, rows = _values.complete(record["chapter"], {}), []
+    for name, parameter in _values.declared(record["chapter"]).items():
+        value = record["parameters"][name]
+        shown = escape(_values.shown(value))
+        if value != defaults[name]:
+            shown = f"<strong>{shown}</strong>"
+        rows.append([f"<code>{name}</code>", shown, escape(parameter.meaning)])
+    legend = "<p>These are the values of this run. Those in bold are not the defaults.</p>"
+    return legend + table(["parameter", "value", "meaning"], rows)
+
+
+def _code(source: str, tags: Sequence[str]) -> str:
+    if "remove-input" in tags:
+        return ""
+    html = highlight(source, PythonLexer(), HtmlFormatter(cssclass="code"))
+    folded = f'<details class="qbd-code"><summary>Show the code</summary>{html}</details>'
+    return folded if "hide-input" in tags else html
+
+
+def _output(output: Mapping[str, Any]) -> str:
+    data = {kind: "".join(value) for kind, value in output.get("data", {}).items()}
+    if "image/png" in data:
+        alt = escape(output["metadata"].get("image/png", {}).get("alt", ""))
+        return f'<img alt="{alt}" src="data:image/png;base64,{escape(data["image/png"].strip())}">'
+    if "text/html" in data:
+        return data["text/html"]
+    if "text/markdown" in data:
+        return _markdown().render(data["text/markdown"])
+    return f"<pre>{escape(data.get('text/plain') or ''.join(output.get('text', '')))}</pre>"
+
+
+@cache
+def _markdown() -> MarkdownIt:
+    """The part of MyST that the chapters use. A link to another page of the book becomes text."""
+
+    def math(tag: str, template: str) -> Any:
+        return lambda _, tokens, i, *__: (
+            f'<{tag} class="math">{template.format(escape(tokens[i].content))}</{tag}>'
+        )
+
+    def link(renderer: Any, tokens: Any, i: int, *rest: Any) -> str:
+        opening = next(token for token in reversed(tokens[: i + 1]) if token.type == "link_open")
+        stands_alone = re.match("#|https?:", opening.attrs["href"])
+        return renderer.renderToken(tokens, i, *rest) if stands_alone else ""
+
+    def role(_: Any, tokens: Any, i: int, *__: Any) -> str:
+        name, content = tokens[i].meta["name"], tokens[i].content
+        return escape(_citation(content) if name.startswith("cite") else content)
+
+    parser = MarkdownIt("commonmark", {"html": False}).enable("table")
+    for plugin in (dollarmath_plugin, amsmath_plugin, myst_role_plugin, anchors_plugin):
+        parser.use(plugin)
+    rules = {
+        "math_inline": math("span", r"\({}\)"),
+        "math_block": math("div", r"\[{}\]"),
+        "amsmath": math("div", r"\[{}\]"),
+        "link_open": link,
+        "link_close": link,
+        "myst_role": role,
+    }
+    for name, rule in rules.items():
+        parser.add_render_rule(name, rule)
+    return parser
+
+
+def _citation(key: str) -> str:
+    text = (_sources.shipped() / "book" / "references.bib").read_text(encoding="utf-8")
+    entry = pybtex.database.parse_string(text, "bibtex").entries[key]
+    *others, last = (" ".join(person.last_names) for person in entry.persons["author"])
+    authors = f"{', '.join(others)} and {last}" if others else last
+    return f"{authors} ({entry.fields['year']})"

@@ -1,0 +1,110 @@
+"""One run of a chapter, as a folder that holds its report."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from . import _documents, _sources, _values
+from ._execute import Job, Outcome, execute, versions
+from ._folder import Folder, check_format, digest
+from ._messages import CommandError, RunError, tell
+
+
+@dataclass(frozen=True)
+class Run:
+    """A chapter with a value for each of its parameters."""
+
+    chapter: str
+    values: dict[str, Any]
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        """The files that it reads, by the names of their parameters."""
+        declared = _values.declared(self.chapter)
+        return {k: Path(v) for k, v in self.values.items() if v and declared[k].kind == "path"}
+
+    def identity(self) -> dict[str, Any]:
+        """All that its results depend on, as its record holds it."""
+        for name, path in self.paths.items():
+            if not path.is_file():
+                problem = "is not a regular file" if path.exists() else "does not exist"
+                raise CommandError(f"{name}={str(path)!r} {problem}")
+        code = _sources.library_digest() + _sources.notebook(self.chapter)
+        return {
+            "chapter": self.chapter,
+            "parameters": self.values,
+            "seed": self.values["seed"],
+            "inputs": {name: digest(path) for name, path in self.paths.items()},
+            "code": hashlib.sha256(code.encode()).hexdigest(),
+        }
+
+    def job(self, shares_the_cores: bool = False) -> Job:
+        """The work to do, on a machine that has the files."""
+        text = _sources.notebook(self.chapter)
+        return Job(text, self.values, shares_the_cores=shares_the_cores)
+
+    def folder(self, path: Path) -> AbstractContextManager[Folder]:
+        """Its claim on a folder."""
+        names = [f"{self.chapter}.ipynb", f"{self.chapter}.html", "tables", "figures"]
+        return Folder(path, "run", self.chapter).claimed(names)
+
+    def publish(
+        self,
+        folder: Folder,
+        identity: Mapping[str, Any],
+        outcome: Outcome,
+        mathjax: str | None = None,
+    ) -> None:
+        """Write the report. Its page holds MathJax, unless `mathjax` says where to find that."""
+        from ._page import report
+
+        if self.identity() != identity:
+            raise RunError("a file that it reads changed while it ran; run it again")
+        details = {**identity, "versions": outcome.versions}
+        page = report(outcome.notebook, details, mathjax)
+        files = {
+            f"{self.chapter}.ipynb": outcome.notebook.encode(),
+            f"{self.chapter}.html": page.encode(errors="backslashreplace"),
+            **outcome.files,
+        }
+        folder.publish(files, details)
+
+
+def read_parameters(chapter: str, path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values in a parameter file or in the record of a run, and that record if it is one."""
+    words, record = _documents.read(path), {}
+    if "format" in words and isinstance(words.get("parameters"), dict):
+        check_format(words, path)
+        if words.get("chapter") != chapter or words.get("kind") != "run":
+            raise CommandError(f"{path} is not the record of a run of {chapter}")
+        words, record = words["parameters"], words
+    try:
+        return _values.from_words(chapter, words), record
+    except CommandError as error:
+        raise CommandError(f"{path}: {error}") from None
+
+
+def run(chapter: str, given: Mapping[str, Any], out: Path, earlier: Mapping[str, Any]) -> Path:
+    """Check, execute and publish. Returns the page. `earlier` is the record being repeated."""
+    this = Run(chapter, _values.complete(chapter, given))
+    with this.folder(out) as folder:
+        _values.check_together(chapter, this.values)
+        identity, job = this.identity(), this.job()
+        now = {**identity, "versions": versions()}
+        for key in ("inputs", "code", "versions"):
+            if earlier.get(key, now[key]) != now[key]:
+                tell(f"The record differs from this run in its {key}, so the numbers may too.")
+        cells = sum(cell["cell_type"] == "code" for cell in json.loads(job.notebook)["cells"])
+        with tqdm(total=cells + 1, desc=chapter, unit="cell", disable=None, leave=False) as bar:
+            try:
+                outcome = execute(job, on_cell=bar.update)
+            except RunError as error:
+                raise RunError(f"{chapter} failed, and nothing was written: {error}") from None
+        this.publish(folder, identity, outcome)
+    return out / f"{chapter}.html"

@@ -1,0 +1,151 @@
+"""From the words of a command line or a file to the values of a chapter's parameters."""
+
+import importlib
+import itertools
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from ..papers._declared import Parameter, declarations
+from ._documents import DECIMAL_COMMA, parse_yaml
+from ._messages import CommandError, quoted, unknown
+
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+
+
+def declared(chapter: str) -> dict[str, Parameter]:
+    """The parameters of a chapter."""
+    chapters = declarations()
+    if chapter not in chapters:
+        raise unknown("chapter with parameters", chapter, chapters)
+    return chapters[chapter].declared()
+
+
+def lookup(chapter: str, name: str) -> Parameter:
+    """One parameter of a chapter."""
+    parameters = declared(chapter)
+    if name not in parameters:
+        raise unknown(f"parameter of {chapter}", name, parameters)
+    return parameters[name]
+
+
+def from_words(chapter: str, words: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that these words stand for. Their ranges are left to `complete`."""
+    return {name: value(name, lookup(chapter, name), word) for name, word in words.items()}
+
+
+def from_options(chapter: str, pairs: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """The values of the ``-p NAME VALUE`` options."""
+    words: dict[str, str] = {}
+    for name, word in pairs:
+        if name in words:
+            raise CommandError(f"-p {name} is given twice; keep one, or give a list such as [1, 2]")
+        words[name] = word
+    return from_words(chapter, words)
+
+
+def value(name: str, parameter: Parameter, word: Any) -> Any:
+    """What a word, or a list of words, means for this parameter."""
+    word = listed(name, parameter, word)
+    if isinstance(word, list) and parameter.many:
+        return [_single(name, parameter, item) for item in word]
+    single = _single(name, parameter, word)
+    return [single] if parameter.many else single
+
+
+def listed(name: str, parameter: Parameter, word: Any) -> Any:
+    """`word`, as a list if it spells several numbers. A comma that may be decimal is refused."""
+    if not parameter.is_numeric:
+        return word
+    if isinstance(word, str):
+        text = word.strip()
+        if re.search(r"\d, |\.\d+,\d*\.", text) and not text.startswith(("[", "(")):
+            text = f"[{text}]"
+        if text.startswith("["):
+            try:
+                word = parse_yaml(text)
+            except CommandError as error:
+                raise CommandError(
+                    f"{name}={quoted(word)} is no list of numbers: {error}"
+                ) from None
+    if isinstance(word, list):
+        _refuse_decimal_commas(name, parameter, word)
+    return word
+
+
+def _refuse_decimal_commas(name: str, parameter: Parameter, items: list[Any]) -> None:
+    """[1,5] and [0,1,2] are lists, but [0,5] and [1,5, 2,5] may not be the lists they seem."""
+    glued = [getattr(item, "glued", False) for item in items]
+    for (left, right), tight in zip(itertools.pairwise(items), glued[1:], strict=True):
+        digits = tight and re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", f"{left},{right}")
+        spaced_elsewhere = not all(glued[1:])
+        after_zero = left == "0" and (len(items) == 2 or parameter.open_low)
+        decimal = parameter.kind == "number" and (spaced_elsewhere or after_zero)
+        if digits and (decimal or re.match(r"0\d", right)):
+            raise _ambiguous(name, f"{left},{right}")
+
+
+def _ambiguous(name: str, text: str) -> CommandError:
+    return CommandError(
+        f"{name}: the comma in {quoted(text)} is ambiguous, as it may mark decimals, thousands or "
+        f"a list; {DECIMAL_COMMA}"
+    )
+
+
+def _single(name: str, parameter: Parameter, word: Any) -> Any:
+    if word is None and parameter.default is None:
+        return None
+    if not isinstance(word, str):
+        found = {type(None): "empty", list: "a list", dict: "a mapping"}.get(type(word), word)
+        raise CommandError(f"{name} takes a {parameter.described}, but its value is {found}")
+    if parameter.is_numeric:
+        return _number(name, parameter, word.strip().replace("−", "-"))
+    if parameter.kind == "path" and word:
+        # Not normalised: after a symbolic link, ".." means what the system says it means.
+        return os.path.join(os.getcwd(), os.path.expanduser(word))
+    return str(word)
+
+
+def _number(name: str, parameter: Parameter, text: str) -> float | None:
+    if parameter.default is None and text in ("", "None", "null"):
+        return None
+    if re.fullmatch(r"[\d.,eE+-]*\d,\d[\d.,eE+-]*", text):
+        raise _ambiguous(name, text)
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise CommandError(
+            f"{name}={quoted(text)} is not a number; it takes a {parameter.described}"
+        )
+    if parameter.kind == "number":
+        return float(text)
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
+        raise CommandError(
+            f"{name}: the point in {quoted(text)} is ambiguous, as it may mark decimals or "
+            "thousands; write a whole number with digits alone"
+        )
+    exact = Decimal(text)
+    return int(exact) if exact == int(exact) else float(text)
+
+
+def complete(chapter: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter of the chapter, given or by default, each checked against its range."""
+    return {
+        name: parameter.checked(name, given.get(name, parameter.default))
+        for name, parameter in declared(chapter).items()
+    }
+
+
+def check_together(chapter: str, values: Mapping[str, Any]) -> None:
+    """Make the chapter's study, which checks its files and the parameters against each other."""
+    importlib.import_module(f"qbdlib.papers.{chapter}").Study(**values)
+
+
+def shown(value: Any) -> str:
+    """A value as it could be typed again."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "none" if value is None else str(value)
