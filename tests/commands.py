@@ -39,6 +39,8 @@ def small_notebook(_chapter):
     new = nbformat.v4
     parameters = new.new_code_cell("seed = 0\nloads = [1]", metadata={"tags": ["parameters"]})
     cells = [new.new_markdown_cell("# Small"), parameters, new.new_code_cell(_CODE)]
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     return nbformat.writes(new.new_notebook(cells=cells, metadata={"kernelspec": kernel}))
 

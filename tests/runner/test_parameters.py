@@ -130,10 +130,7 @@ def test_list_shows_each_parameter_and_its_default_can_be_typed_back(chapter, co
     said = " ".join(command("list", chapter)[1].split())
     for name, parameter in _values.declared(chapter).items():
         default = _values.shown(parameter.default)
-        assert (
-            f"{name} = {default} {parameter.meaning} Takes: {parameter.kind if not parameter.many else 'list'}"
-            in said
-        )
+        assert f"{name} = {default} {parameter.meaning} Takes: {parameter.described}" in said
         if parameter.default is not None:
             typed = _values.from_options(chapter, [(name, default)])
             assert _values.complete(chapter, typed) == _values.complete(chapter, {})
