@@ -81,13 +81,26 @@ def _parse(text: str, strict: bool) -> Any:
             raise CommandError(_TOO_DEEP) from None
         except json.JSONDecodeError as error:
             if strict:
-                comma = re.search(r"\d,\d", text[max(error.pos - 2, 0) : error.pos + 1])
-                hint = f"; {DECIMAL_COMMA}" if comma else ""
-                raise CommandError(f"line {error.lineno} is not JSON: {error.msg}{hint}") from None
+                raise CommandError(_not_json(text, error)) from None
         else:
             _measure(document)
             return document
     return parse_yaml(text)
+
+
+def _not_json(text: str, error: json.JSONDecodeError) -> str:
+    before, after = text[: error.pos], text[error.pos :]
+    if not text.strip():
+        return "it is empty; write {} for no parameters"
+    if re.search(r"\d,\d", before[-2:] + after[:1]):
+        cause = f"a comma stands between digits; {DECIMAL_COMMA}"
+    elif re.match(r",\s*[]}]", before.rstrip()[-1:] + after) or "trailing comma" in error.msg:
+        cause = "remove the comma after the last value"
+    elif after.startswith(("#", "//", "/*")):
+        cause = "JSON has no comments; remove this one, or use YAML"
+    else:
+        cause = f"{error.msg} at {quoted(after[:20])}"
+    return f"line {error.lineno} is not JSON: {cause}"
 
 
 def parse_yaml(text: str) -> Any:

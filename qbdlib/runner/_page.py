@@ -90,9 +90,9 @@ def _parameters(record: Mapping[str, Any]) -> str:
         shown = escape(_values.shown(value))
         if value != defaults[name]:
             shown = f"<strong>{shown}</strong>"
-        rows.append([f"<code>{name}</code>", shown, escape(parameter.meaning)])
+        rows.append([f"<code>{name}</code><br><small>{escape(parameter.meaning)}</small>", shown])
     legend = "<p>These are the values of this run. Those in bold are not the defaults.</p>"
-    return legend + table(["parameter", "value", "meaning"], rows)
+    return legend + table(["parameter", "value"], rows)
 
 
 def _code(source: str, tags: Sequence[str]) -> str:

@@ -63,6 +63,8 @@ def test_text_stays_text(word, tmp_path):
         ("p.yml", "feedback_thresholds: [1,000]", "comma in '1,000' is ambiguous"),
         ("p.yml", "{tail_load: 0,5}", "comma before '5' is ambiguous"),
         ("p.json", '{"tail_load": 0,5}', "write decimals with a point"),
+        ("p.json", '{"units": 3,\n}', "remove the comma"),
+        ("p.json", '// link\n{"units": 3}', "no comments"),
         ("p.yml", "simulated_jobs: 500.000", "point in '500.000' is ambiguous"),
         ("p.yml", "units: yes", "units='yes' is not a number"),
         ("p.yml", "units:", "its value is empty"),
