@@ -104,7 +104,8 @@ def choose(
         time = only("time_column", stamps or sorted(timed))
     if not size:
         others = set(numeric) - set(labels) - set(holding(_epoch)) - time.keys()
-        size = only("size_column", sorted(others | set(called(numeric, {"size"})) - time.keys()))
+        others |= set(called(numeric, {"size"})) - time.keys()
+        size = only("size_column", sorted(others & find(header, "size").keys() or others))
     return time, size
 
 

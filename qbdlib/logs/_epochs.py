@@ -92,7 +92,9 @@ def read_numbers(column: Column, mark: str, unit: str, notes: list[str]) -> Floa
 
 def _detect(column: Column, values: Floats, notes: list[str]) -> str:
     """The unit, from the size of the numbers and the name of the column."""
-    named = next(filter(None, map(unit_named, reversed(words(column.name)))), "")
+    # In time_of_day, the last word is no unit.
+    said = [word for word in words(column.name) if word not in ("day", "d")]
+    named = next(filter(None, map(unit_named, reversed(said))), "")
     middle = float(np.quantile(values, 0.5, method="higher"))
     ask = 'give time_unit="s", "ms", "us" or "ns"'
     if unit := epoch_unit(middle):

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from .._errors import ModelError
+from .._errors import ModelError, TooLargeError
 from ._cells import shown, tidy
 from ._columns import familiar, find, is_value
 from ._options import SEPARATORS, Options
 from ._source import Source
 
 MAX_TITLE = 200
+MAX_COLUMNS = 2000
 _SAMPLE = 20
-_WIDEST = 2000
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,10 @@ def find_layout(source: Source, options: Options, notes: list[str]) -> Layout:
             f"and starts with {shown(first.strip())}; add a header, or check separator"
         )
     layout = max(found, key=lambda pair: pair[0])[1]
+    if len(layout.header) > MAX_COLUMNS:
+        raise TooLargeError(
+            f"{source.name} has more than the limit of {MAX_COLUMNS:,} columns; keep fewer"
+        )
     if layout.separator != ",":
         name = SEPARATORS.get(layout.separator, repr(layout.separator))
         notes.append(f"The separator is the {name}.")
@@ -84,7 +88,7 @@ def _best(lines: list[str], separator: str, options: Options) -> tuple[Any, Layo
     try:
         for row in records:
             if width(row):
-                rows.append((records.line_num, row[:_WIDEST]))
+                rows.append((records.line_num, row[: MAX_COLUMNS + 1]))
             if len(rows) > MAX_TITLE + _SAMPLE:
                 break
     except csv.Error:

@@ -12,7 +12,7 @@ MARKS = {".": "point", ",": "comma"}
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     # The second kind of grouping is the Indian one: 12,34,567.
-    grouped = rf"0{{1,3}}(?P<gap>[{other} '’_])000(?:(?P=gap)000)*|00?(?:{other}00)+{other}000"
+    grouped = rf"0{{1,3}}(?P<gap>[{other} '’_])000(?:(?P=gap)000)*|00?(?:[{other}]00)+[{other}]000"
     return re.compile(
         rf"(?P<sign>[+-]?)(?=[{mark}]?0)(?P<whole>0*|{grouped})(?:[{mark}](?P<fraction>0*))?"
         r"(?:[eE](?P<power_sign>[+-]?)(?P<power>0{1,3}))?"

@@ -76,8 +76,9 @@ def read_log(
     # Where commas separate the fields, a point is a decimal mark.
     likely = "." if layout.separator == "," else ""
     arrivals, mark = _arrivals(times, options, likely, notes)
-    if layout.separator != ";" and any(re.search(r":00\.0", shape) for shape in times.shapes):
-        likely = "."
+    # So it is in a column of fixed width, beside seconds that have a decimal point.
+    if layout.separator != ";" and all("." in shape for shape in sizes.shapes):
+        likely += "." * any(":00.0" in shape for shape in times.shapes)
     work = floats(sizes, decimal_mark(sizes, options.decimal, likely + mark, notes))
     return RequestLog(arrivals, work, time_column=times.name, size_column=sizes.name, notes=notes)
 

@@ -36,13 +36,19 @@ class Rows:
                     f"line {line} of the log looks like a request, but stands above the header on "
                     f"line {self.layout.line}; move the header to the top, or remove one of the two"
                 )
-        kept: list[tuple[str, str, int]] = []
+        if self.layout.line and self._is_request(self.layout.header):
+            raise ModelError(
+                f"line {self.layout.line} of the log looks like a request, not a header; "
+                "add a header that names the columns in words"
+            )
+        stamps: list[str] = []
+        amounts: list[str] = []
+        lines: list[int] = []
 
         def flush() -> None:
-            if kept:
-                stamps, amounts, lines = ([row[i] for row in kept] for i in range(3))
-                faults = [times.add(stamps, lines), sizes.add(amounts, lines)]  # type: ignore[arg-type]
-                kept.clear()
+            if lines:
+                faults = [times.add(stamps, lines), sizes.add(amounts, lines)]
+                del stamps[:], amounts[:], lines[:]
                 if any(faults):
                     raise ModelError(min(filter(None, faults), key=itemgetter(0))[1])
 
@@ -61,8 +67,10 @@ class Rows:
                     line, end = end + 1, rows.line_num
                     plain = len(row) == named and line == end and row[size] > "/"
                     if (plain and row[size] != label) or self._keep(row, line, end, flush):
-                        kept.append((stamp(row), row[size], line))
-                        if len(kept) == _CHUNK:
+                        stamps.append(stamp(row))
+                        amounts.append(row[size])
+                        lines.append(line)
+                        if len(lines) == _CHUNK:
                             flush()
             except csv.Error:
                 flush()

@@ -31,14 +31,15 @@ _DATES = [
     rf"{_NAME}[-/ ]?{_DAY}(?:, ?|[-/ ]){_YEAR}",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
 ]
-_TIME = rf"(?:(?:t|[_:-]|,? (?:at |[-@] )?|,){_CLOCK}{_ZONE})?"
+# A colon may follow a short year only before a whole time, or 30 Nov 23:10:05 would be in 2023.
+_TIME = rf"(?:(?:[t_-]|(?<=0000):|:(?=00:00:00)|,? (?:at |[-@] )?|,){_CLOCK}{_ZONE})?"
 _COMPACT = (
     r"(?P<year>0000)(?P<month>00)(?P<day>00)[t _-]?(?P<hour>00):?(?P<minute>00):?(?P<second>00)"
     rf"{_FRACTION}{_ZONE}"
 )
 _SPELLINGS = [
-    *(rf"(?:{_WEEKDAY},? )?{date}{_TIME}" for date in _DATES),
     rf"(?:{_WEEKDAY},? )?{_NAME} {_DAY},? {_CLOCK}{_ZONE}(?: (?P<year>0000))?",
+    *(rf"(?:{_WEEKDAY},? )?{date}{_TIME}" for date in _DATES),
     _COMPACT,
     # Without seconds, 17:04 could be minutes and seconds, as a spreadsheet shows them.
     rf"(?=0+:00:00){_CLOCK}{_ZONE}",
