@@ -8,10 +8,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from .._base import Floats, Integers
+from .._progress import Progress
 
 _SIZES = (10, 16, 22, 30, 40, 54, 72, 96, 128, 170, 230, 300)
 _MAX_ENTRIES = 60_000_000
@@ -61,7 +63,8 @@ class ShiftInvert:
             exact = self._closed and size == self._hessenberg.shape[1]
             readout = self._readout @ self._basis[:size].T
             with np.errstate(all="ignore"):
-                for part in np.array_split(pending, 1 + len(pending) * size**2 // 2**20):
+                for first in range(0, len(pending), chunk := 2**24 // size**2):
+                    part = pending[first : first + chunk]
                     states = _evolve(self._hessenberg[:size, :size], times[part])
                     new = states @ readout.T
                     rounding = (
@@ -79,39 +82,87 @@ class ShiftInvert:
     def _grow(self, wanted: int) -> int:
         size = self._hessenberg.shape[1]
         if size < wanted and not self._closed:
-            basis = np.pad(self._basis, ((0, wanted - size), (0, 0)))
-            hessenberg = np.pad(self._hessenberg, (0, wanted - size))
+            basis = np.empty((wanted + 1, self._basis.shape[1]), self._basis.dtype)
+            hessenberg = np.zeros((wanted + 1, wanted), self._basis.dtype)
+            basis[: size + 1], hessenberg[: size + 1, :size] = self._basis, self._hessenberg
             closed = False
-            while size < wanted and not closed:
-                vector = self._apply(basis[size])
-                before = np.linalg.norm(vector)
-                for _ in range(2):
-                    parts = (basis[: size + 1] @ vector.conj()).conj()
-                    vector = vector - parts @ basis[: size + 1]
-                    hessenberg[: size + 1, size] += parts
-                hessenberg[size + 1, size] = after = np.linalg.norm(vector)
-                size += 1
-                closed = bool(after <= 1e-15 * before or size == len(vector))
-                basis[size] = 0 if closed else vector / after
+            with Progress("Krylov space", wanted - size, "vectors") as bar:
+                while size < wanted and not closed:
+                    basis[size + 1] = self._apply(basis[size])
+                    closed = _orthonormalise(basis[: size + 2], hessenberg[: size + 2, size])
+                    size += 1
+                    bar.advance()
             self._basis, self._hessenberg = basis[: size + 1], hessenberg[: size + 1, :size]
             self._closed = closed
         return min(size, wanted)
+
+
+def _orthonormalise(basis: Any, column: Any) -> bool:
+    """Clear the last row of the others, and note the amounts. True if nothing of it is left."""
+    known, vector = basis[:-1], basis[-1]
+    before = np.linalg.norm(vector)
+    for _ in range(2):
+        parts = (known @ vector.conj()).conj()
+        vector -= parts @ known
+        column[:-1] += parts
+    column[-1] = after = np.linalg.norm(vector)
+    closed = bool(after <= 1e-15 * before or len(known) == len(vector))
+    vector *= 0 if closed else 1 / after
+    return closed
 
 
 def _evolve(hessenberg: Any, times: Floats) -> Any:
     """The first column of exp(t (I - H⁻¹)) for each t, without inverting H.
 
     H is near singular when the system is stiff. The Padé step damps those modes, and is squared
-    in the form exp - I, which keeps the slow ones accurate.
+    in the form exp - I, which keeps the slow ones accurate. All times share those squares, and
+    each has one step of its own for what is left over.
     """
-    real = np.isrealobj(hessenberg)
-    steps = (times / 2**_SQUARINGS)[:, None, None] * (hessenberg - np.eye(len(hessenberg)))
-    excess: Any = sum(
-        weight * np.linalg.solve(steps - pole * hessenberg, steps)
-        for pole, weight in zip(_POLES, _WEIGHTS, strict=True)
-        if pole.imag > 0 or not real
-    )
-    excess = 2 * excess.real if real else excess
-    for _ in range(_SQUARINGS):
+    real, identity = np.isrealobj(hessenberg), np.eye(len(hessenberg))
+    step = math.ldexp(1.0, math.frexp(times.min())[1] - 1 - _SQUARINGS)
+    counts = (times / step).astype(np.int64) - 1
+    left, slope = times - counts * step, hessenberg - identity
+    excess: Any = 0.0
+    states: Any = 0.0
+    for pole, weight in zip(_POLES, _WEIGHTS, strict=True):
+        if pole.imag > 0 or not real:
+            excess += weight * np.linalg.solve(step * slope - pole * hessenberg, step * slope)
+            shifts = left / (left - pole)
+            solved = _shifted_solves(hessenberg + 0j, shifts, slope[:, 0] + 0j)
+            states += weight * shifts[:, None] * solved
+    if real:
+        excess, states = 2 * excess.real, 2 * states.real
+    states += identity[0]
+    for bit in range(int(counts.max()).bit_length()):
+        states += np.where(counts[:, None] >> bit & 1, states @ excess.T, 0.0)
         excess = 2 * excess + excess @ excess
-    return excess[:, :, 0] + np.eye(len(hessenberg))[0]
+    return states
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _shifted_solves(hessenberg: Any, shifts: Any, right: Any) -> Any:
+    """One row for each shift: the solution of (H - shift I) x = right, with partial pivoting."""
+    size = len(right)
+    solutions = np.empty((len(shifts), size), np.complex128)
+    work = np.empty((size, size + 1), np.complex128)
+    for n in range(len(shifts)):
+        for i in range(size):
+            for j in range(max(i - 1, 0), size):
+                work[i, j] = hessenberg[i, j]
+            work[i, i] -= shifts[n]
+            work[i, size] = right[i]
+        for i in range(size):
+            if i + 1 < size and abs(work[i + 1, i]) > abs(work[i, i]):
+                for j in range(i, size + 1):
+                    work[i, j], work[i + 1, j] = work[i + 1, j], work[i, j]
+            work[i, i] = 1 / work[i, i] if work[i, i] != 0 else np.nan
+            if i + 1 < size:
+                factor = work[i + 1, i] * work[i, i]
+                for j in range(i + 1, size + 1):
+                    work[i + 1, j] -= factor * work[i, j]
+        for i in range(size - 1, -1, -1):
+            total = work[i, size]
+            for j in range(i + 1, size):
+                total -= work[i, j] * solutions[n, j]
+            solutions[n, i] = total * work[i, i]
+    return solutions

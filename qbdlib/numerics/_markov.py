@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from .._base import Floats, Integers
+from ._banded import Banded, fits, reach
 
 _UNBLOCKED = 48
 
@@ -49,9 +50,13 @@ def closed_classes(jumps: Any) -> list[Integers]:
     """The sets of states that communicate and that the chain never leaves."""
     graph = csr_array(jumps > 0)
     count, labels = csgraph.connected_components(graph, connection="strong")
+    if count == 1:
+        return [np.arange(len(labels))]
     sources, targets = (labels[end] for end in graph.nonzero())
     closed = np.setdiff1d(np.arange(count), sources[sources != targets])
-    return [np.flatnonzero(labels == label) for label in closed]
+    order = np.argsort(labels, kind="stable")
+    edges = np.searchsorted(labels[order], np.arange(count + 1))
+    return [order[edges[label] : edges[label + 1]] for label in closed]
 
 
 def reachable(jumps: Any, starts: Any) -> Any:
@@ -68,7 +73,10 @@ def stationary(jumps: Floats) -> Floats:
     """The stationary law of a generator or stochastic matrix that has one closed class."""
     (states,) = closed_classes(jumps)
     work = jumps[np.ix_(states, states)]
-    size = len(states)
+    size, law = len(states), np.zeros(len(jumps))
+    if size > _UNBLOCKED and fits(size, longest := reach(rates := csr_array(work))):
+        law[states] = Banded(rates, np.zeros(size), longest).stationary()
+        return law
     pivots = np.ones(size)
     for k in range(size - 1, 0, -1):
         pivots[k] = work[k, :k].sum()
@@ -78,7 +86,6 @@ def stationary(jumps: Floats) -> Floats:
         weights[k] = weights[:k] @ work[:k, k] / pivots[k]
         # The probabilities can span more than the range of a float.
         weights[: k + 1] /= weights[: k + 1].sum()
-    law = np.zeros(len(jumps))
     law[states] = weights
     return law
 

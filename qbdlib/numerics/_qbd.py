@@ -4,17 +4,21 @@ Blocks are named for where they lead: `down`, `local` and `up`. Diagonals of `lo
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import EPS, Floats, Integers
 from .._errors import ConvergenceError
+from .._progress import Progress, tracked
+from ._banded import Banded, fits, reach
 from ._markov import birth_death_logs, closed_classes, occupation_times, stationary
 
 _MAX_DOUBLINGS = 128
 # Products of subnormal numbers are many times slower than others, and count for nothing here.
 _NEGLIGIBLE = 1e-150
+# Past this length of jump, products of whole blocks are faster than banded elimination.
+_NARROW = 200
 
 
 def _flushed(probabilities: Floats) -> Floats:
@@ -31,15 +35,17 @@ def first_passage(down: Floats, local: Floats, up: Floats) -> Floats:
     times = occupation_times(local, down.sum(axis=1) + up.sum(axis=1))
     fall, rise = _flushed(times @ down), _flushed(times @ up)
     passage, climbed = fall.copy(), rise
-    for _ in range(_MAX_DOUBLINGS):
-        if climbed.sum(axis=1).max() < EPS**2:
-            return passage
-        falls, rises = fall @ fall, rise @ rise
-        returns = fall @ rise + rise @ fall
-        visits = _flushed(occupation_times(returns, falls.sum(axis=1) + rises.sum(axis=1)))
-        fall, rise = _flushed(visits @ _flushed(falls)), _flushed(visits @ _flushed(rises))
-        passage += climbed @ fall
-        climbed = _flushed(climbed @ rise)
+    with Progress("logarithmic reduction", unit="rounds") as bar:
+        for _ in range(_MAX_DOUBLINGS):
+            if climbed.sum(axis=1).max() < EPS**2:
+                return passage
+            falls, rises = fall @ fall, rise @ rise
+            returns = fall @ rise + rise @ fall
+            visits = _flushed(occupation_times(returns, falls.sum(axis=1) + rises.sum(axis=1)))
+            fall, rise = _flushed(visits @ _flushed(falls)), _flushed(visits @ _flushed(rises))
+            passage += climbed @ fall
+            climbed = _flushed(climbed @ rise)
+            bar.advance()
     raise ConvergenceError("the matrix G did not converge; move the load away from the capacity")
 
 
@@ -51,6 +57,33 @@ def level_times(down: Floats, local: Floats, up: Floats, passage: Floats) -> Flo
     return occupation_times(local + up @ passage, down.sum(axis=1))
 
 
+class Balance(NamedTuple):
+    """``weights @ (I - R) = slack``, where both sides are known without subtraction.
+
+    `noise` is the relative error of `slack`, and `doubts` any further error in single phases.
+    """
+
+    weights: Floats
+    slack: Floats
+    noise: float
+    doubts: Any = 0.0
+
+
+def level_balance(
+    phases: Floats, down: Floats, up: Floats, passage: Floats, times: Floats
+) -> Balance | None:
+    """The balance of R, from the stationary law of the `phases`, G and `level_times`.
+
+    The sum of the three blocks is (R - I) times⁻¹ (I - G), and `phases` is its null vector. So
+    phases (I - R) times⁻¹ is a multiple of G's stationary law, and that multiple is the drift.
+    """
+    if len(closed_classes(passage)) > 1:  # only if an entry of G has underflowed
+        return None
+    supply, demand = phases @ down.sum(axis=1), phases @ up.sum(axis=1)
+    noise = EPS * (3 * supply / (supply - demand) + 64)
+    return Balance(phases, (supply - demand) * (stationary(passage) @ times), noise)
+
+
 def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: int) -> list[Floats]:
     """The stationary law of a chain on the levels 0 to `top`, in time linear in their number.
 
@@ -59,7 +92,7 @@ def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: i
     """
     rate_matrices = []
     falls, censored, _ = blocks(top)
-    for k in reversed(range(top)):
+    for k in tracked(range(top - 1, -1, -1), "steady state", "levels"):
         down, local, up = blocks(k)
         rate_matrices.append(up @ occupation_times(censored, falls.sum(axis=1)))
         falls, censored = down, local + rate_matrices[-1] @ falls
@@ -77,7 +110,11 @@ def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: i
 def stationary_by_levels(jumps: Any, levels: Integers) -> Floats:
     """The stationary law of a sparse chain with one closed class, whose states rise in level."""
     (states,) = closed_classes(jumps)
-    rates = jumps[states][:, states]
+    rates = jumps if len(states) == len(levels) else jumps[states][:, states]
+    law, longest = np.zeros(len(levels)), reach(rates)
+    if longest <= _NARROW and fits(len(states), longest):
+        law[states] = Banded(rates, np.zeros(len(states)), longest).stationary()
+        return law
     rows = np.repeat(np.arange(len(states)), np.diff(rates.indptr))
     starts = np.unique(levels[states], return_index=True)[1]
     edges = [0, *starts.tolist(), len(states), len(states)]
@@ -90,6 +127,5 @@ def stationary_by_levels(jumps: Any, levels: Integers) -> Floats:
         left, right = first - below, last - below
         return strip[:, :left], strip[:, left:right], strip[:, right:]
 
-    law = np.zeros(len(levels))
     law[states] = np.concatenate(level_weights(blocks, len(starts) - 1))
     return law

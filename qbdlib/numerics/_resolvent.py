@@ -9,31 +9,31 @@ from scipy.sparse.linalg import splu
 
 from .._base import EPS
 from .._errors import ConvergenceError
+from ._banded import Banded, fits, reach
+
+# Up to this length of jump, banded elimination is faster than a general sparse factorization.
+_NARROW = 100
 
 
 class Resolvent:
     """Solves (diag(kills) - Q) x = b, where Q is the generator with these `jumps`.
 
-    A factorization has to add each kill rate to the much larger rates of its row, and loses its
-    digits there. The loss is measured on b = kills, whose solution is 1. If it is above
-    `accuracy`, solutions are refined with residuals that never form that sum. `noise` is the
-    relative error that remains.
+    A chain with short jumps is eliminated without subtraction. A general factorization has to add
+    each kill rate to the much larger rates of its row, and loses its digits there. The loss is
+    measured on b = kills, whose solution is 1. If it is above `accuracy`, solutions are refined
+    with residuals that never form that sum. `noise` is the relative error that remains.
 
     For a matrix Q whose rows do not sum to 0, give its `diagonal`. That system is solved as it is.
     """
 
     def __init__(self, jumps: Any, kills: Any, accuracy: float, diagonal: Any = None) -> None:
-        self._jumps, self._kills = jumps, kills
-        leaving = jumps.sum(axis=1) if diagonal is None else -diagonal
-        matrix = sparse.csc_array(sparse.diags_array(leaving + kills) - jumps)
-        loss = 4 * EPS
-        try:
-            # An M-matrix needs no pivoting. Relaxed supernodes can multiply the fill by fifty.
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
-            if diagonal is None:
-                loss = max(float(np.abs(self._factors.solve(kills) - 1).max()), loss)
-        except RuntimeError:  # singular to working precision
-            loss = math.inf
+        self._jumps, self._kills = jumps.tocsr(), kills
+        longest = reach(self._jumps)
+        banded = diagonal is None and fits(len(kills), longest)
+        loss = math.inf if banded and longest <= _NARROW else self._factorize(diagonal)
+        if banded and not loss < 0.01:
+            self._factors = Banded(self._jumps, kills, longest)
+            loss = 4 * EPS if np.all(np.abs(self._factors.pivots) > 1e-300) else math.inf
         if not loss < 0.01:
             raise ConvergenceError(
                 "the time scales of this question are too far apart for double precision; "
@@ -41,6 +41,19 @@ class Resolvent:
             )
         self._rounds = max(0, math.ceil(math.log(max(accuracy, 4 * EPS)) / math.log(loss)) - 1)
         self.noise = max(loss ** (self._rounds + 1), 4 * EPS)
+
+    def _factorize(self, diagonal: Any) -> float:
+        """Make the general factors, and return their loss."""
+        leaving = self._jumps.sum(axis=1) if diagonal is None else -diagonal
+        matrix = sparse.csc_array(sparse.diags_array(leaving + self._kills) - self._jumps)
+        try:
+            # An M-matrix needs no pivoting. Relaxed supernodes can multiply the fill by fifty.
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
+        except RuntimeError:  # singular to working precision
+            return math.inf
+        if diagonal is not None:
+            return 4 * EPS
+        return max(float(np.abs(self._factors.solve(self._kills) - 1).max()), 4 * EPS)
 
     def __call__(self, right: Any) -> Any:
         x = self._factors.solve(right)

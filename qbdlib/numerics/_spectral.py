@@ -5,85 +5,147 @@ count the roots below z. A root z in (0, 1) is held as its odds y = z / (1 - z),
 digits of both z and 1 - z. In these terms T(z) / z = Q + diag(λ/y - μ/(1 + y)).
 """
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numba
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from .._base import Floats
+from .._base import EPS, Floats
+from .._errors import ConvergenceError
+from .._progress import Progress, tracked
 
-_BISECTIONS = 66
+_MAX_PASSES = 200
 _CLUSTER = 1e-12
+# Products of subnormal numbers are many times slower than others, and count for nothing here.
+_NEGLIGIBLE = 1e-150
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _excess(drift: float, back: float, excess: float, onward: float) -> float:
-    """The next pivot of -T(z)/z less its own onward rate, from the same for the pivot before.
+def _reciprocal(onward: float, excess: float) -> float:
+    """1 over a pivot of -T(z)/z, which is held as its `excess` over its own `onward` rate.
 
     Leaving the onward rate out means that the rates of Q are never subtracted from each other.
     """
     pivot = onward + excess
-    if pivot == 0.0:
-        pivot = 1e-30 * onward
-    return back * (excess / pivot) - drift
+    return 1 / (pivot if pivot != 0.0 else 1e-30 * onward + 1e-200)
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _bisect(arrival: float, service: Any, up: Any, down: Any, lowest: float, outer: bool) -> Any:
-    size = len(service)
-    low, high = np.full(size, lowest), np.full(size, 1e100)
-    for _ in range(_BISECTIONS):
-        odds = np.sqrt(low * high)
-        gain, loss = arrival / odds, 1 / (1 + odds)
-        if outer:  # `odds` then stands for z - 1
-            gain, loss = -arrival * odds * loss, -odds
-        excess = service[0] * loss - gain
-        below = np.zeros(size)
+def _sweep(service: Any, up: Any, down: Any, terms: Any) -> Any:
+    """At each point, the number of positive pivots and the derivative of log det.
+
+    The drifts there are ``gain - service * loss``. `terms` holds those two and their derivatives.
+    """
+    gain, loss, gain_slope, loss_slope = terms[0], terms[1], terms[2], terms[3]
+    excess, slope = service[0] * loss - gain, service[0] * loss_slope - gain_slope
+    positive, total = np.zeros(len(gain)), np.zeros(len(gain))
+    for i in range(len(up)):
+        onward, back, rate = up[i], down[i], service[i + 1]
+        for k in range(len(gain)):
+            positive[k] += onward + excess[k] >= 0
+            inverse = _reciprocal(onward, excess[k])
+            change = slope[k] * inverse
+            total[k] += change
+            slope[k] = back * change * (onward * inverse) + rate * loss_slope[k] - gain_slope[k]
+            excess[k] = back * (excess[k] * inverse) - (gain[k] - rate * loss[k])
+    return positive + (excess > 0), total + slope / excess
+
+
+def _roots(count: int, lowest: float, probe: Callable[[Floats], Any]) -> Floats:
+    """The first `count` roots above `lowest`, each between two points that nearly touch.
+
+    `probe` gives the number of roots below each point, and the derivative of log det with respect
+    to the logarithm of the point. Every count narrows the bracket of every root. Roots that share
+    a bracket divide it evenly, and a root that is alone takes Newton's step while that shrinks.
+    """
+    low, high = np.full(count, lowest), np.full(count, 1e100)
+    guess, stride = np.full(count, np.nan), np.full(count, np.inf)
+    with Progress("roots", unit="passes") as bar, np.errstate(all="ignore"):
+        for _ in range(_MAX_PASSES):
+            (active,) = np.nonzero(high - low > 4 * EPS * low)
+            if not len(active):
+                return (low + high) / 2
+            a, b = low[active], high[active]
+            first, last = np.searchsorted(a, a), np.searchsorted(a, a, "right")
+            share = (np.arange(len(a)) - first + 1) / (last - first + 1)
+            newton = (last - first == 1) & (a < guess[active]) & (guess[active] < b)
+            points = np.where(newton, guess[active], a + a * np.expm1(share * np.log(b / a)))
+            below, slope = probe(points)
+            below = np.clip(below, 0, count).astype(int)
+            floors, ceilings = np.append(low, np.inf), np.append(0.0, high)
+            np.maximum.at(floors, below, points)
+            np.minimum.at(ceilings, below, points)
+            low = np.maximum.accumulate(floors[:-1])
+            high = np.minimum.accumulate(ceilings[:0:-1])[::-1]
+            # Going a little past the root closes the bracket from its other side.
+            step = np.abs(1 / slope)
+            useful = ~newton | (step < stride[active] / 2) | (step + stride[active] < 64 * EPS)
+            step_to = np.where(below > active, -1, 1) * (step + 1.5 * EPS)
+            guess[active] = np.where(useful, points + points * step_to, np.nan)
+            stride[active] = step
+            bar.advance()
+    raise ConvergenceError("the roots did not converge; use method='matrix_geometric'")
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _fill_null_vectors(vectors: Any, up: Any, down: Any, coupling: Any) -> None:
+    """Replace each row of drifts by its null vector.
+
+    Eliminate from both ends, and start the vector at the row where they agree best.
+    """
+    size = vectors.shape[1]
+    ahead, behind, falls, rises = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for row in range(len(vectors)):
+        vector = vectors[row]
+        ahead[0], behind[-1] = -vector[0], -vector[-1]
         for i in range(size - 1):
-            for k in range(size):
-                below[k] += up[i] + excess[k] >= 0
-                drift = gain[k] - service[i + 1] * loss[k]
-                excess[k] = _excess(drift, down[i], excess[k], up[i])
-        for k in range(size):
-            negative = below[k] + (excess[k] > 0)
-            if negative < size - 1 - k if outer else negative > k:
-                high[k] = odds[k]
-            else:
-                low[k] = odds[k]
-    return (low + high) / 2
-
-
-@numba.njit(cache=True, error_model="numpy")
-def _null_vector(drifts: Any, up: Any, down: Any) -> Any:
-    """Eliminate from both ends, and start the vector at the row where they agree best."""
-    size = len(drifts)
-    ahead, behind = np.empty(size), np.empty(size)
-    ahead[0], behind[-1] = -drifts[0], -drifts[-1]
-    for i in range(size - 1):
-        ahead[i + 1] = _excess(drifts[i + 1], down[i], ahead[i], up[i])
-        j = size - 2 - i
-        behind[j] = _excess(drifts[j], up[j], behind[j + 1], down[j])
-    twist = np.argmin(np.abs(ahead + behind + drifts))
-    vector = np.ones(size)
-    for i in range(twist - 1, -1, -1):
-        pivot = up[i] + ahead[i]
-        vector[i] = vector[i + 1] * np.sqrt(up[i] * down[i]) / (pivot or 1e-30 * up[i])
-    for i in range(twist, size - 1):
-        pivot = down[i] + behind[i + 1]
-        vector[i + 1] = vector[i] * np.sqrt(up[i] * down[i]) / (pivot or 1e-30 * down[i])
-    return vector / np.sqrt(np.sum(vector**2))
+            j = size - 2 - i
+            falls[i], rises[j] = _reciprocal(up[i], ahead[i]), _reciprocal(down[j], behind[j + 1])
+            ahead[i + 1] = down[i] * ahead[i] * falls[i] - vector[i + 1]
+            behind[j] = up[j] * behind[j + 1] * rises[j] - vector[j]
+        twist, least = 0, np.inf
+        for i in range(size):
+            if abs(ahead[i] + behind[i] + vector[i]) < least:
+                twist, least = i, abs(ahead[i] + behind[i] + vector[i])
+        vector[:] = 0.0
+        vector[twist] = squares = 1.0
+        for i in range(twist - 1, -1, -1):
+            entry = vector[i + 1] * (coupling[i] * falls[i])
+            if abs(entry) < _NEGLIGIBLE:
+                break
+            vector[i], squares = entry, squares + entry * entry
+        for i in range(twist, size - 1):
+            entry = vector[i] * (coupling[i] * rises[i])
+            if abs(entry) < _NEGLIGIBLE:
+                break
+            vector[i + 1], squares = entry, squares + entry * entry
+        vector *= 1 / np.sqrt(squares)
 
 
 def root_odds(arrival: float, service: Floats, up: Floats, down: Floats) -> Floats:
-    """The odds of the roots in (0, 1), in rising order, by bisection in O(N²)."""
+    """The odds of the roots in (0, 1), in rising order, in O(N²)."""
+
+    def probe(odds: Floats) -> Any:
+        gain, loss = arrival / odds, 1 / (1 + odds)
+        return _sweep(service, up, down, np.array([gain, loss, -gain, -odds * loss**2]))
+
     fastest = service.max() + 2 * (up.max(initial=0) + down.max(initial=0))
-    return _bisect(arrival, service, up, down, arrival / fastest / 2, False)
+    return _roots(len(service), arrival / fastest / 2, probe)
 
 
 def outer_roots(arrival: float, service: Floats, up: Floats, down: Floats) -> Floats:
     """The roots above 1, in rising order. Each service rate of 0 takes one away (Remark 4.1)."""
-    return 1 + _bisect(arrival, service, up, down, 1e-100, True)[: np.count_nonzero(service) - 1]
+
+    def probe(beyond: Floats) -> Any:
+        gain = -arrival * beyond / (1 + beyond)
+        terms = np.array([gain, -beyond, gain / (1 + beyond), -beyond])
+        positive, slope = _sweep(service, up, down, terms)
+        return len(service) - 1 - positive, slope
+
+    return 1 + _roots(np.count_nonzero(service) - 1, 1e-100, probe)
 
 
 def eigenvalues(arrival: float, service: Floats, up: Floats, down: Floats, z: float) -> Floats:
@@ -94,14 +156,22 @@ def eigenvalues(arrival: float, service: Floats, up: Floats, down: Floats, z: fl
 
 def null_vectors(arrival: float, service: Floats, up: Floats, down: Floats, odds: Floats) -> Floats:
     """One row for each root: the unit null vector of the symmetric form of T(z)."""
-    drifts = arrival / odds[:, None] - service / (1 + odds[:, None])
-    vectors = np.array([_null_vector(row, up, down) for row in drifts])
-    # Roots that agree to rounding would all get one vector. Any orthogonal basis serves for them.
+
+    def drifts(y: Any) -> Floats:
+        return arrival / y - service * (1 / (1 + y))
+
     size = len(odds)
-    breaks = np.flatnonzero(np.diff(odds) > _CLUSTER * odds[1:]) + 1
-    for cluster in np.split(np.arange(size), breaks):
-        if len(cluster) > 1:
-            diagonal = drifts[cluster[len(cluster) // 2]] - np.append(up, 0) - np.append(0, down)
+    vectors = np.empty((size, size))
+    for first in tracked(range(0, size, 64), "null vectors", "blocks"):
+        rows = slice(first, first + 64)
+        vectors[rows] = drifts(odds[rows, None])
+        _fill_null_vectors(vectors[rows], up, down, np.sqrt(up * down))
+    # Roots that agree to rounding would all get one vector. Any orthogonal basis serves for them.
+    edges = np.flatnonzero(np.diff(odds, prepend=0, append=np.inf) > _CLUSTER * np.append(odds, 0))
+    for first, last in pairwise(edges.tolist()):
+        if last - first > 1:
+            cluster = np.arange(first, last)
+            diagonal = drifts(odds[(first + last) // 2]) - np.append(up, 0) - np.append(0, down)
             _, basis = eigh_tridiagonal(
                 diagonal, np.sqrt(up * down), select="i", select_range=cluster[[0, -1]]
             )

@@ -173,7 +173,7 @@ class AbsorbedSojourn(ContinuousSojourn):
         return lower, upper
 
     def _mix(self, answer: Callable[[AbsorptionTime], Any], scale: Any = absolute) -> Any:
-        return self._caps.settle(lambda parts: sum(w * answer(part) for w, part in parts), scale)
+        return self._caps.smooth(lambda parts: sum(w * answer(part) for w, part in parts), scale)
 
     def _moment(self, k: int) -> float:
         if self._exact:

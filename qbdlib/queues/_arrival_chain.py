@@ -11,8 +11,10 @@ from .. import _checks as check
 from .._base import EPS, Floats
 from ..laws import MAP, PhaseType, SemiMarkovArrivals
 from ..laws._scipy_law import ScipyLaw
-from ..numerics._qbd import first_passage, level_times
+from ..numerics._markov import stationary
+from ..numerics._qbd import Balance, first_passage, level_balance, level_times
 from ..numerics._rate_series import polish, solve_series
+from ._matrix_tail import Powers
 
 MAX_PHASES = 2500
 MAX_TERMS = 2**17
@@ -21,13 +23,14 @@ MAX_ENTRIES = 2**24
 _FEW_PHASES = 400
 
 
-def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> tuple[Floats, float]:
-    """R for a server with this `rate`, and the relative error of its entries."""
+def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> Powers:
+    """R for a server with this `rate`. The weights of its balance are the law of the types."""
     phases = as_phases(arrivals)
     if isinstance(arrivals, SemiMarkovArrivals) and (
         phases is None or len(phases[0]) > _FEW_PHASES
     ):
-        return by_series(arrivals, rate)
+        matrix, noise = by_series(arrivals, rate)
+        return Powers(matrix, None, noise)
     assert phases is not None
     return by_phases(*phases, rate)
 
@@ -50,15 +53,21 @@ def as_phases(arrivals: MAP | SemiMarkovArrivals) -> tuple[Floats, Floats, Float
     return hidden, ends, starts
 
 
-def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> tuple[Floats, float]:
+def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> Powers:
     """R from the quasi-birth-death chain on the phases of the gaps.
 
     The phase moves by `hidden`, brings an arrival of each type at the rates `ends`, and then
     restarts by that type's row of `starts`.
     """
     check.at_most("the number of phases of arrivals", len(hidden), MAX_PHASES, "use fewer")
-    blocks = rate * np.eye(len(hidden)), hidden, ends @ starts
-    return starts @ level_times(*blocks, first_passage(*blocks)) @ ends, 8 * EPS
+    down, up = rate * np.eye(len(hidden)), ends @ starts
+    passage = first_passage(down, hidden, up)
+    times = level_times(down, hidden, up, passage)
+    balance = level_balance(stationary(hidden + up), down, up, passage, times)
+    if balance is not None:
+        by_type = ends / (balance.weights @ ends).sum()
+        balance = Balance(balance.weights @ by_type, balance.slack @ by_type, balance.noise)
+    return Powers(starts @ times @ ends, balance)
 
 
 def by_series(arrivals: SemiMarkovArrivals, rate: float) -> tuple[Floats, float]:

@@ -1,11 +1,8 @@
 """Populations that fall off geometrically past some level, in matrix or in spectral form."""
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 from scipy.special import factorial, stirling2
 
 from .._base import EPS, Floats
@@ -26,75 +23,6 @@ class Tail:
     def binomial_moment(self, j: int) -> tuple[float, float]:
         """The value, and an estimate of its absolute error."""
         raise NotImplementedError
-
-
-class MatrixTail(Tail):
-    """Level J + n has the probabilities ``first @ rate**n``.
-
-    `noise` is the relative error of the entries of `rate`.
-    """
-
-    def __init__(self, first: Floats, rate: Floats, noise: float = 8 * EPS) -> None:
-        self.first, self.rate, self._noise = first, rate, noise
-
-    @cached_property
-    def _factors(self) -> tuple[Floats, Floats]:
-        return lu_factor((np.eye(len(self.rate)) - self.rate).T)
-
-    @cached_property
-    def mass(self) -> Floats:
-        """The sum of all these levels, by phase."""
-        return self._summed(self.first)
-
-    def _summed(self, row: Floats) -> Floats:
-        """row (I - R)⁻¹. Refinement keeps the digits of rare phases, which can carry a moment."""
-        total = np.zeros(len(row))
-        for _ in range(3):
-            total += lu_solve(self._factors, row - total + total @ self.rate)
-        return total
-
-    def levels(self, count: int) -> Floats:
-        """The first `count` levels, one a row."""
-        rows = list(self._walk(self.first, np.arange(count)))
-        return np.reshape(rows, (count, len(self.first)))
-
-    def beyond(self, count: int) -> Floats:
-        """The sum of all but the first `count` levels, by phase."""
-        return next(self._walk(self.mass, np.array([count])))
-
-    def pmf(self, n: Floats) -> Floats:
-        return self._totals(self.first, n)
-
-    def at_least(self, n: Floats) -> Floats:
-        return self._totals(self.mass, n)
-
-    def binomial_moment(self, j: int) -> tuple[float, float]:
-        row = following = self.mass
-        for _ in range(j + 1):
-            row, following = following, self._summed(following @ self.rate)
-        # The next moment is the derivative of this one with respect to the scale of `rate`.
-        return row.sum(), (j + 1) * self._noise * np.abs(row.sum() + following.sum())
-
-    def _totals(self, row: Floats, n: Floats) -> Floats:
-        distinct, back = np.unique(n, return_inverse=True)
-        return np.array([level.sum() for level in self._walk(row, distinct)])[back]
-
-    def _walk(self, row: Floats, rising: np.ndarray) -> Iterator[Floats]:
-        squares, here = [self.rate], 0
-        for target in map(int, rising):
-            for bit in range((target - here).bit_length()):
-                if bit == len(squares):
-                    squares.append(squares[-1] @ squares[-1] if squares[-1].any() else squares[-1])
-                if (target - here) >> bit & 1:
-                    row = row @ squares[bit]
-            here = target
-            yield row
-
-
-def normalised(rows: list[Floats], rate: Floats) -> tuple[list[Floats], MatrixTail]:
-    """Weights of the levels up to J, continued by `rate` and scaled to a total of 1."""
-    total = sum(row.sum() for row in rows[:-1]) + MatrixTail(rows[-1], rate).mass.sum()
-    return [row / total for row in rows[:-1]], MatrixTail(rows[-1] / total, rate)
 
 
 class SpectralTail(Tail):

@@ -208,7 +208,7 @@ class SojournGivenSize(SizedSojourn):
                 values[~real] = vanishing(solver.job)
             return values
 
-        return answer(self._exact(order)) if self._exact else self._caps.settle(answer)
+        return answer(self._exact(order)) if self._exact else self._caps.smooth(answer)
 
     def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         return self._caps.at(tol).settle(lambda solver: solver.tail(size, t, tol, mean), absolute)
@@ -229,4 +229,4 @@ class SojournGivenSize(SizedSojourn):
                     values[vanishing] = Outages(solver.job, z).transform()
             return values
 
-        return self._caps.settle(answer, absolute)
+        return self._caps.smooth(answer, absolute)

@@ -75,13 +75,17 @@ class LevelChain:
         def kind(step: int) -> Moves:
             return moves.row[steps == step], moves.col[steps == step], moves.data[steps == step]
 
-        return (
-            self._pairs(_staying(self._totals >= 0), "environment", np.ones(len(self.levels)))
-            + self._pairs(_staying(self._totals == top), "up", self.accepted)
-            + self._pairs(kind(1), "up", self.accepted)
-            + self._pairs(kind(0), None, self.speeds)
-            + self._pairs(kind(-1), "down", self.speeds)
-        )
+        parts = [
+            self._pairs(_staying(self._totals >= 0), "environment", np.ones(len(self.levels))),
+            self._pairs(_staying(self._totals == top), "up", self.accepted),
+            self._pairs(kind(1), "up", self.accepted),
+            self._pairs(kind(0), None, self.speeds),
+            self._pairs(kind(-1), "down", self.speeds),
+        ]
+        rows, columns, rates = map(np.concatenate, zip(*parts, strict=True))
+        kept = (rates > 0) & (rows != columns)
+        entries = rates[kept], (rows[kept], columns[kept])
+        return sparse.csr_array(entries, shape=(len(self.levels),) * 2)
 
     @cached_property
     def law(self) -> Floats:
@@ -94,7 +98,8 @@ class LevelChain:
         Divided by their sum they are the probabilities a of Section 7.
         """
         moves = _staying(self._totals < self._totals[-1])
-        return self.law @ self._pairs(moves, "up", self.accepted, tagged)
+        rows, columns, rates = self._pairs(moves, "up", self.accepted, tagged)
+        return np.bincount(columns, self.law[rows] * rates, len(tagged.levels))
 
     def _pairs(
         self,
@@ -102,25 +107,25 @@ class LevelChain:
         routing: str | None,
         rates: Floats,
         target: "LevelChain | None" = None,
-    ) -> Any:
+    ) -> Moves:
         """Each move of the counts with each move of the environment that its level allows."""
         target = target or self
-        tables = {level: _entries(level, routing) for level in set(self._used)}
-        sources, ends, weights = map(
-            np.concatenate, zip(*(tables[level] for level in self._used), strict=True)
-        )
-        lengths = np.array([len(tables[level][0]) for level in self._used])
+        matrices = [getattr(level, routing) if routing else None for level in self._used]
+        # Levels often share a matrix, which is then read once. The identity goes by its width.
+        keys = [-w if m is None else id(m) for m, w in zip(matrices, self._widths, strict=True)]
+        _, examples, table_of = np.unique(keys, return_index=True, return_inverse=True)
+        tables = [_entries(matrices[k], self._widths[k]) for k in examples]
+        sources, ends, weights = map(np.concatenate, zip(*tables, strict=True))
+        lengths = np.array([len(table[0]) for table in tables])
         start, end, values = moves
-        repeats = lengths[self._totals[start]]
+        chosen = table_of[self._totals[start]]
+        repeats = lengths[chosen]
         move = np.repeat(np.arange(len(start)), repeats)
-        shift = (np.cumsum(lengths) - lengths)[self._totals[start]] - (np.cumsum(repeats) - repeats)
+        shift = (np.cumsum(lengths) - lengths)[chosen] - (np.cumsum(repeats) - repeats)
         entry = np.arange(len(move)) + shift[move]
         rows = self._firsts[start][move] + sources[entry]
-        data = values[move] * weights[entry] * rates[rows]
         columns = target._firsts[end][move] + ends[entry]
-        kept = (data > 0) & ((rows != columns) | (target is not self))
-        shape = len(self.levels), len(target.levels)
-        return sparse.csr_array((data[kept], (rows[kept], columns[kept])), shape=shape)
+        return rows, columns, values[move] * weights[entry] * rates[rows]
 
 
 def _staying(chosen: Any) -> Moves:
@@ -128,10 +133,9 @@ def _staying(chosen: Any) -> Moves:
     return rows, rows, np.ones(len(rows))
 
 
-def _entries(level: Level, routing: str | None) -> Moves:
+def _entries(matrix: Floats | None, width: int) -> Moves:
     """The positive entries of one of a level's matrices; of the identity if it has none."""
-    matrix = getattr(level, routing) if routing else None
     if matrix is None:
-        return _staying(np.ones(len(level.arrivals)))
+        return _staying(np.ones(width))
     sources, ends = np.nonzero(matrix > 0)
     return sources, ends, matrix[sources, ends]

@@ -1,6 +1,7 @@
 """Processor sharing in a level-dependent quasi-birth-death process (Núñez Queija 1999)."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ from ._question import DEFAULT_TOL, Question
 from ._queue import Queue
 from ._size_series import Asymptote, Line, relative_costs, tangent
 from ._sojourn import Sojourn
-from ._tagged_job import check_size
+from ._tagged_job import TaggedJob, check_size
+from ._truncation import Caps, Solver
+from ._wrapped import WithMean
 
 _UNIT_SIZES = Exponential(1.0)
 _SUBJECT = "the sojourn time in a LevelDependentQueue"
@@ -165,6 +168,9 @@ class LevelDependentQueue(Queue):
         def fraction(chain: LevelChain) -> float:
             return float(chain.law @ (chain.offered - chain.accepted) / (chain.law @ chain.offered))
 
+        if self._model.closed_form:
+            accepted, blocked = self._model.flows()
+            return blocked / (accepted + blocked)
         return self._model.caps(self._model.chain).settle(fraction)
 
     def asymptote(self, *, present: int | None = None, phase: int | None = None) -> Asymptote:
@@ -195,11 +201,11 @@ class LevelDependentQueue(Queue):
         """
         question = self._question(None, present, phase, None, DEFAULT_TOL, "auto")
 
-        def numbers(cap: int) -> Floats:
-            line = tangent(self._model.job(cap, question.present, question.phase))
+        def numbers(job: TaggedJob) -> Floats:
+            line = tangent(job)
             return np.array([line.slope, line.offset])
 
-        return Line(*self._model.caps(int, question.present).settle(numbers).tolist())
+        return Line(*self._caps(question, lambda job, _: job).smooth(numbers).tolist())
 
     def approximate_mean(self, size: ArrayLike) -> Any:
         """The paper's approximation of the mean sojourn: the lower of asymptote and tangent."""
@@ -222,21 +228,49 @@ class LevelDependentQueue(Queue):
             return max(len(level.arrivals) for level in self._model.levels[1:])
         return self._model.width(present + 1)
 
+    def _caps(
+        self, question: Question, solver: Callable[[TaggedJob, str], Solver], own_phases: int = 1
+    ) -> Caps[Solver]:
+        """`solver` takes a job and a method."""
+        model, given = self._model, (question.present, question.phase)
+
+        def on_states(cap: int) -> Solver:
+            check_size(states_by_level(model.levels, cap, len(model.law.initial), 1), own_phases)
+            return solver(model.job(cap, *given), question.method)
+
+        def on_grid(points: int) -> Solver:
+            return solver(model.graded_job(points, *given), "krylov")
+
+        smooth = on_grid if question.method in ("auto", "krylov") else None
+        return model.caps(on_states, question.present, question.tol, smooth)
+
     def _sojourn(self, question: Question) -> Sojourn:
-        model, law, tol = self._model, self._model.law, question.tol
-        given = question.present, question.phase
+        model = self._model
+
+        def littles_law() -> Any:
+            mean = model.population(question.tol).mean() / model.flows()[0]
+            return mean if question.size is None else mean * question.size / model.law.mean()
+
+        law = self._law(question)
+        any_job = question.present is None and question.phase is None
+        known = model.closed_form if question.size is None else model.insensitive
+        if self.unbounded and any_job and known and question.method == "auto":
+            return WithMean(question, law._subject, lambda: law, littles_law)
+        return law
+
+    def _law(self, question: Question) -> Sojourn:
+        law, tol = self._model.law, question.tol
         if question.size is not None:
-            by_size = model.caps(lambda cap: GivenSize(model.job(cap, *given), tol), given[0], tol)
+            by_size = self._caps(question, lambda job, _: GivenSize(job, tol))
             return SojournGivenSize(question, _SUBJECT, by_size)
         if question.method == "relative_cost":
             raise ModelError("method='relative_cost' needs a size; give one, or use method='auto'")
 
-        def mixture(cap: int) -> Mixture:
-            check_size(states_by_level(model.levels, cap, len(law.initial), 1), len(law.initial))
-            return [(1.0, AbsorptionTime(model.job(cap, *given), law, tol, question.method))]
+        def mixture(job: TaggedJob, method: str) -> Mixture:
+            return [(1.0, AbsorptionTime(job, law, tol, method))]
 
-        capacity = max(row.max() for row in self.capacities)
-        fastest = max(row.max() for row in self.arrival_rates) - capacity * law.generator.min()
-        fastest -= min(generator.min() for generator in self.environment)
-        caps = model.caps(mixture, question.present, tol)
+        capacity = np.concatenate(self.capacities).max()
+        fastest = np.concatenate(self.arrival_rates).max() - capacity * law.generator.min()
+        fastest -= np.concatenate([generator.diagonal() for generator in self.environment]).min()
+        caps = self._caps(question, mixture, len(law.initial))
         return AbsorbedSojourn(question, _SUBJECT, fastest, capacity * law.exit_rates.max(), caps)

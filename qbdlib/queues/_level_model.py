@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,20 +15,23 @@ from .._errors import ModelError
 from ..laws import Exponential, PhaseType
 from ..laws._arrivals import check_connected
 from ..numerics._markov import closed_classes, stationary
-from ..numerics._qbd import first_passage, level_times
+from ..numerics._qbd import first_passage, level_balance, level_times
 from ..numerics._resolvent import Resolvent
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
-from ._geometric import GeometricPopulation, normalised
+from ._geometric import GeometricPopulation
+from ._graded import grid_for, shared_levels
 from ._level_chain import LevelChain
 from ._level_rates import Level
+from ._matrix_tail import MatrixTail, Powers, normalised
 from ._memory import backlog_memory, environment_memory
 from ._population import Population, TabulatedPopulation
 from ._question import DEFAULT_TOL, unsupported
-from ._tagged_job import TaggedJob
+from ._tagged_job import TaggedJob, check_cap
 from ._truncation import Caps, CutPopulation, Solver, absolute
 
 _KEPT_CHAINS = 8
+_MAX_CELLS = 50_000_000
 
 
 class LevelModel:
@@ -39,7 +43,7 @@ class LevelModel:
 
     def __init__(self, levels: tuple[Level, ...], law: PhaseType, unbounded: bool) -> None:
         self.levels, self.law, self.top = levels, law, len(levels) - 1
-        self._rate_matrix: Floats | None = None
+        self._powers: Powers | None = None
         self._decay: float | None = None
         self._chains: dict[tuple[int, int], LevelChain] = {}
         if unbounded:
@@ -48,17 +52,27 @@ class LevelModel:
         if len(law.initial) == 1 and not unbounded:
             self._chains[self.top, 0] = self._exponential
         self._check_steady_state(self._exponential)
+        # With no environment, sharing makes the population depend on the mean size alone.
+        self.insensitive = all(len(level.arrivals) == 1 for level in levels) and all(
+            level.capacities[0] > 0 for level in levels[1:]
+        )
+        # Whether the steady state needs no cut and no phases of the sizes.
+        self.closed_form = self.insensitive or len(law.initial) == 1
 
     def width(self, level: int) -> int:
         """The number of phases of a level."""
         return len(self.levels[min(level, self.top)].arrivals)
 
     def caps(
-        self, build: Callable[[int], Solver], present: int | None = None, tol: float = DEFAULT_TOL
+        self,
+        build: Callable[[int], Solver],
+        present: int | None = None,
+        tol: float = DEFAULT_TOL,
+        on_grid: Callable[[int], Solver] | None = None,
     ) -> Caps[Solver]:
         """The cuts that suit a job which finds `present` others."""
         base = self.top if self._decay is None else max(self.top, (present or 0) + 1)
-        return Caps(build, base, self._decay, tol)
+        return Caps(build, base, self._decay, tol, on_grid if len(self.law.initial) == 1 else None)
 
     def chain(self, cap: int, permanent: int = 0) -> LevelChain:
         """The chain on at most `cap` jobs. The last few are kept."""
@@ -70,11 +84,7 @@ class LevelModel:
     def job(self, cap: int, present: int | None, phase: int | None) -> TaggedJob:
         """An accepted job. A start in one given state needs no steady state to be possible."""
         chain = self.chain(cap, 1)
-        chosen = np.ones(len(chain.levels), dtype=bool)
-        if present is not None:
-            chosen &= chain.levels == present + 1
-        if phase is not None:
-            chosen &= chain.phases == phase
+        chosen = _matching(chain.levels, chain.phases, present, phase)
         flows = chosen * (1.0 if chosen.sum() == 1 else self.chain(cap).after_arrival(chain))
         job = TaggedJob.on_states(chain.jumps, chain.speeds, flows, chain.levels)
 
@@ -84,6 +94,30 @@ class LevelModel:
             return 2 * self._cut_error(cap) * self.chain(cap).accepted.max() / flows.sum() + 1e-12
 
         return job if self._decay is None else replace(job, doubt=doubt)
+
+    def graded_job(self, points: int, present: int | None, phase: int | None) -> TaggedJob:
+        """`job`, for exponential sizes, with the levels above the first that repeats on a grid."""
+        assert self._powers is not None
+        top, width, (down, local, up) = self.top, self.width(self.top), self._blocks
+        tail = MatrixTail(self._exponential.law[-width:], self._powers)
+        grid = grid_for(tail, max((present or 0) - top + 1, 0), points, width)
+        high, jobs = shared_levels(grid, top + 1, down, local, up)
+        # This chain ends with the grid's first level, and holds the jumps to it and back.
+        chain = self.chain(top + 1, 1)
+        low, size = len(chain.levels) - width, len(chain.levels) - width + len(jobs)
+        border = chain.jumps.tocoo()
+        kept = np.minimum(border.row, border.col) < low
+        jumps = sparse.block_diag([sparse.csr_array((low, low)), high], format="csr")
+        jumps += sparse.csr_array(
+            (border.data[kept], (border.row[kept], border.col[kept])), (size, size)
+        )
+        levels = np.append(chain.levels[:low], np.rint(jobs).astype(int))
+        phases = np.append(chain.phases[:low], np.arange(len(jobs)) % width)
+        speeds = np.append(chain.speeds[:low], self.levels[-1].capacities[phases[low:]] / jobs)
+        flows = np.append(self._exponential.after_arrival(chain)[:low], tail.on(grid) @ up)
+        chosen = _matching(levels, phases, present, phase)
+        flows = chosen * (1.0 if chosen.sum() == 1 else flows)
+        return TaggedJob.on_states(jumps, speeds, flows, levels)
 
     def _cut_error(self, cap: int) -> float:
         """A bound on the total variation between the stationary laws with and without the cut.
@@ -107,19 +141,27 @@ class LevelModel:
         time, again = (solve(x[others])[low[others]].max() for x in (np.ones(len(low)), losses))
         return float(chain.law @ losses * (descent + time) / (1 - again)) if again < 0.5 else 1.0
 
-    def population(self) -> Population:
-        """The number of jobs. With exponential sizes the unbounded levels need no cut."""
+    def population(self, tol: float = DEFAULT_TOL) -> Population:
+        """The number of jobs."""
 
         def table(cap: int) -> Floats:
             return sums_by(self.chain(cap).levels, self.chain(cap).law)
 
-        if self._rate_matrix is None or self._decay is None:
+        if self.closed_form:
+            head, tail = self._steady_state
+            masses = np.array([row.sum() for row in head])
+            return GeometricPopulation(masses, tail, tol) if tail else TabulatedPopulation(masses)
+        if self._decay is None:
             return TabulatedPopulation(table(self.top))
-        if len(self.law.initial) > 1:
-            return CutPopulation(table, self.top, self._decay)
-        rows = self._split(self._exponential.law, range(self.top + 1))
-        head, tail = normalised(rows, self._rate_matrix)
-        return GeometricPopulation(np.array([row.sum() for row in head]), tail)
+        return CutPopulation(table, self.top, self._decay)
+
+    def flows(self) -> tuple[float, float]:
+        """The long-run rates of the arrivals that are accepted and blocked, in `closed_form`."""
+        head, tail = self._steady_state
+        pairs = list(zip([*head, tail.mass] if tail else head, self.levels, strict=True))
+        accepted = sum(row @ level.accepted for row, level in pairs)
+        blocked = sum(row @ (level.arrivals - level.accepted) for row, level in pairs)
+        return float(accepted), float(blocked)
 
     def by_level(self, count: int, permanent: int) -> list[Floats]:
         """The stationary law, or with a `permanent` job the law just after its arrival."""
@@ -129,8 +171,28 @@ class LevelModel:
             law = self.job(cap, None, None).start if permanent else chain.law
             return sums_by(chain.places, law)[: sum(map(self.width, levels))]
 
-        levels = range(permanent, count + permanent)
-        return self._split(self.caps(int, count).settle(cells, absolute), levels)
+        levels = range(permanent, check_cap(count) + permanent)
+        if not self.closed_form or self._decay is None:
+            return self._split(self.caps(int, count).settle(cells, absolute), levels)
+        check.at_most(
+            "the number of entries", count * self.width(count), _MAX_CELLS, "ask for fewer"
+        )
+        head, tail = self._steady_state
+        assert tail is not None
+        rows = [*map(np.copy, head[:count]), *tail.levels(max(count - self.top, 0))]
+        if permanent:
+            throughput = self.flows()[0]
+            for k, row in enumerate(rows):
+                level, width = self.levels[min(k, self.top)], self.width(k + 1)
+                moves = np.eye(len(row), width) if level.up is None else level.up
+                rows[k] = row * level.accepted @ moves / throughput
+        return rows
+
+    @cached_property
+    def _steady_state(self) -> tuple[list[Floats], MatrixTail | None]:
+        """With exponential sizes: the levels that are listed, and those that repeat."""
+        rows = self._split(self._exponential.law, range(self.top + 1))
+        return (rows, None) if self._powers is None else normalised(rows, self._powers)
 
     def simulated(self) -> Model:
         """The queue for the simulator, straight from its rates."""
@@ -180,8 +242,10 @@ class LevelModel:
         )
         self._phase_spread = float(np.ptp(np.linalg.solve(poisson, drifts + self._spare)))
         passage = first_passage(down, last.environment, up)
-        self._rate_matrix = up @ level_times(down, last.environment, up, passage)
-        self._decay = min(float(np.abs(np.linalg.eigvals(self._rate_matrix)).max()), 1 - 1e-15)
+        times = level_times(down, last.environment, up, passage)
+        self._blocks = down, last.environment, up
+        self._powers = Powers(up @ times, level_balance(phases, down, up, passage, times))
+        self._decay = self._powers.decay
         jumps = last.environment + up @ passage
         return replace(last, accepted=0 * last.accepted, environment=jumps)
 
@@ -202,3 +266,13 @@ class LevelModel:
                 f"the queue sticks at level {chain.levels[first[0]]}, where no job comes or goes; "
                 "make some arrival_rates and capacities positive"
             )
+
+
+def _matching(levels: Any, phases: Any, present: int | None, phase: int | None) -> Any:
+    """A mask of the states in which a job with these conditions can start."""
+    chosen = np.ones(len(levels), dtype=bool)
+    if present is not None:
+        chosen &= levels == present + 1
+    if phase is not None:
+        chosen &= phases == phase
+    return chosen

@@ -1,5 +1,6 @@
 """The checked rates of a level-dependent queue."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,6 +79,10 @@ def _generator(name: str, value: Any) -> Floats:
 def _rows(name: str, value: Any) -> list[Floats]:
     rows = check.listed(name, value)
     check.at_most(f"the number of levels in {name}", len(rows), MAX_LEVELS, "use fewer")
+    with suppress(ModelError):  # the rows may differ in length; if one is wrong, it is named below
+        table = check.rates(name, rows, None, zero=True)
+        if table.ndim in (1, 2):
+            return list(table if table.ndim == 2 else table[:, None])
     return [
         check.rates(f"{name}[{k}]", [row] if np.isscalar(row) else row, zero=True)
         for k, row in enumerate(rows)
@@ -112,7 +117,7 @@ def _routing(
     name: str, value: Any, rates: Floats, targets: int, level: int, blocks: bool
 ) -> Floats | None:
     if value is None:
-        if rates[targets:].any():
+        if len(rates) > targets and rates[targets:].any():
             state = targets + np.flatnonzero(rates[targets:])[0]
             raise ModelError(
                 f"{name} must say where the environment goes from state {state} of level {level}, "

@@ -16,7 +16,8 @@ from ..numerics._eigenvalues import eigenvalues
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._arrival_chain import arrival_rate_matrix
-from ._geometric import GeometricPopulation, MatrixTail
+from ._geometric import GeometricPopulation
+from ._matrix_tail import MatrixTail, Powers
 from ._memory import backlog_memory, environment_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
@@ -78,7 +79,7 @@ class SemiMarkovQueue(Queue):
 
     def rate_matrix(self) -> Floats:
         """R, the paper's G⁻¹ΓG: an arrival finds k jobs with the probabilities π (I - R) Rᵏ."""
-        return self._rate_matrix[0].copy()
+        return self._powers.rate.copy()
 
     def roots(self) -> Any:
         """The L roots of (1) at s = 0 inside the unit circle, the largest in modulus last.
@@ -86,7 +87,7 @@ class SemiMarkovQueue(Queue):
         They are the eigenvalues of `rate_matrix`, and may be zero or repeated. The array is complex
         only if some root is.
         """
-        roots = eigenvalues(*self._rate_matrix)
+        roots = eigenvalues(self._powers.rate, self._powers.noise)
         return roots[np.lexsort((roots.imag, roots.real, np.abs(roots).round(12)))]
 
     def seen_on_arrival(self, levels: int) -> Floats:
@@ -150,11 +151,13 @@ class SemiMarkovQueue(Queue):
         return WithMean(question, "the time in a SemiMarkovQueue", law, mean)
 
     @cached_property
-    def _rate_matrix(self) -> tuple[Floats, float]:
+    def _powers(self) -> Powers:
         return arrival_rate_matrix(self.arrivals, self.service_rate)
 
     def _seen(self, weight: float = 1.0) -> MatrixTail:
         """(2), times `weight`: an arrival finds k jobs with probability π (I - R) Rᵏ."""
-        rate, noise = self._rate_matrix
-        types = weight * self.arrivals._flows / self.arrival_rate
-        return MatrixTail(types - types @ rate, rate, noise)
+        powers, types = self._powers, self.arrivals._flows / self.arrival_rate
+        empty = types - types @ powers.rate
+        if powers.balance is not None:
+            empty = powers.balance.slack * (types > 0)
+        return MatrixTail(weight * empty, powers)

@@ -13,11 +13,13 @@ from scipy import sparse
 from .._base import Floats
 from .._errors import ModelError
 from ..laws import MAP, Exponential, SemiMarkovArrivals
+from ..numerics._grid import Grid
 from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
 from ._arrival_chain import as_phases
-from ._geometric import MatrixTail
 from ._given_size import GivenSize, SojournGivenSize
+from ._graded import grid_for, shared_levels
 from ._lemma import Lemma, LemmaSojourn
+from ._matrix_tail import MatrixTail
 from ._question import Question, unsupported
 from ._sojourn import Sojourn
 from ._tagged_job import TaggedJob, check_cap, check_size
@@ -39,24 +41,38 @@ class Arrival:
         self._arrivals, self._rate, self._seen = arrivals, rate, seen
         self._question, self._random = question, random
         self._phases = as_phases(arrivals)
-        self._decay = float(np.abs(np.linalg.eigvals(seen.rate)).max())
+        self._decay = seen.powers.decay
         self._subject = question.subject("SemiMarkovQueue")
 
     def law(self) -> Sojourn:
         """The time that the question is about."""
         question = self._question
         if question.waiting:
-            waits = float(self._start(check_cap((question.present or 0) + 1))[2])
+            waits = float(self._start(_up_to((question.present or 0) + 1))[2])
             return Thinned(question, self._any_size(replace(question, waiting=False), False), waits)
         if question.size is None:
             return self._any_size(question, self._random)
         if self._phases is None:
             raise unsupported(f"{self._subject} given the size, unless the gaps are phase-type")
-        caps = self._caps(lambda cap: GivenSize(self._job(cap, self._random), question.tol))
+        caps = self._caps(lambda job, _: GivenSize(job, question.tol), self._random)
         return SojournGivenSize(question, self._subject, caps)
 
-    def _caps(self, build: Callable[[int], Solver]) -> Caps[Solver]:
-        return Caps(build, (self._question.present or 0) + 1, self._decay, self._question.tol)
+    def _caps(self, solver: Callable[[TaggedJob, str], Solver], then_served: bool) -> Caps[Solver]:
+        """`solver` takes a job and a method."""
+        assert self._phases is not None
+        question, phases = self._question, len(self._phases[0])
+        base = (question.present or 0) + 1
+
+        def on_states(cap: int) -> Solver:
+            check_size([phases] * (check_cap(cap) + 1))
+            return solver(self._job(_up_to(cap), then_served), question.method)
+
+        def on_grid(points: int) -> Solver:
+            grid = grid_for(self._seen, base, points, phases)
+            return solver(self._job(grid, then_served), "krylov")
+
+        smooth = None if question.method == "uniformization" else on_grid
+        return Caps(on_states, base, self._decay, question.tol, smooth)
 
     def _any_size(self, question: Question, then_served: bool) -> Sojourn:
         arrivals, rate = self._arrivals, self._rate
@@ -64,24 +80,24 @@ class Arrival:
             assert isinstance(arrivals, SemiMarkovArrivals)
 
             def lemma(cap: int, tol: float) -> Lemma:
-                start, _, waits = self._start(check_cap(cap))
+                start, _, waits = self._start(_up_to(cap))
                 return Lemma(
                     arrivals, rate, start * (waits if then_served else 1), tol, then_served
                 )
 
             return LemmaSojourn(question, self._subject, rate, self._decay, lemma)
 
-        def mixture(cap: int) -> Mixture:
-            job = self._job(cap, then_served)
-            return [(1.0, AbsorptionTime(job, Exponential(rate), question.tol, question.method))]
+        def mixture(job: TaggedJob, method: str) -> Mixture:
+            return [(1.0, AbsorptionTime(job, Exponential(rate), question.tol, method))]
 
         fastest = rate - self._phases[0].min()
-        return AbsorbedSojourn(question, self._subject, fastest, rate, self._caps(mixture))
+        caps = self._caps(mixture, then_served)
+        return AbsorbedSojourn(question, self._subject, fastest, rate, caps)
 
-    def _start(self, cap: int) -> tuple[Floats, float, float]:
-        """The law of the others that the job competes with, by number and type, up to `cap`.
+    def _start(self, grid: Grid) -> tuple[Floats, float, float]:
+        """The law of the others that the job competes with, by node of `grid` and type.
 
-        With it come the mass above the cap, and the probability that the job has to wait at all.
+        With it come the mass above the grid, and the probability that the job has to wait at all.
         Under random order the law is for a job that does.
         """
         seen, present, skipped = self._seen, self._question.present, int(self._random)
@@ -90,8 +106,9 @@ class Arrival:
             if self._question.phase is None
             else np.eye(len(seen.first))[self._question.phase]
         )
-        rows = np.maximum(seen.levels(cap + 1 + skipped), 0.0) * types
-        above = max(float(seen.beyond(cap + 1 + skipped) @ types), 0.0)
+        waited = seen.after(skipped)
+        rows = np.vstack([seen.levels(skipped), waited.on(grid)]) * types
+        above = max(float(waited.beyond(round(grid.nodes[-1]) + 1) @ types), 0.0)
         if present is not None:
             found = rows[present] if self._question.phase is None else types
             rows, above = np.outer(np.arange(len(rows)) == present, found), 0.0
@@ -101,26 +118,17 @@ class Arrival:
                 "no job arrives with this present and phase in steady state; choose others"
             )
         if not waiting > 1e-280:  # any law will do, since it gets no weight
-            return rows[:-1] / total, 0.0, 0.0
+            return np.eye(len(rows) - 1, 1) * rows[0] / total, 0.0, 0.0
         return rows[skipped:] / waiting, above / waiting, waiting / total
 
-    def _job(self, cap: int, then_served: bool) -> TaggedJob:
+    def _job(self, grid: Grid, then_served: bool) -> TaggedJob:
         assert self._phases is not None
         hidden, ends, starts = self._phases
-        check_size([len(hidden)] * (check_cap(cap) + 1))
-        start, above, waits = self._start(cap)
-        others = np.arange(cap + 1)
-        # An arrival at the cap is lost, but still restarts the gap.
-        rise = sparse.eye_array(cap + 1, k=1) + sparse.diags_array(1.0 * (others == cap))
-        fall = sparse.diags_array(self._rate * others[1:] / (others[1:] + 1), offsets=-1)
-        jumps = sparse.csr_array(
-            sparse.kron(sparse.eye_array(cap + 1), sparse.csr_array(np.maximum(hidden, 0)))
-            + sparse.kron(rise, sparse.csr_array(ends @ starts))
-            + sparse.kron(fall, sparse.eye_array(len(hidden)))
+        start, above, waits = self._start(grid)
+        jumps, jobs = shared_levels(
+            grid, 1, self._rate * np.eye(len(hidden)), hidden, ends @ starts
         )
-        jumps = jumps - sparse.diags_array(jumps.diagonal())
-        levels, flows = np.repeat(others, len(hidden)), (start @ starts).ravel()
-        speeds = 1 / (levels + 1.0)
+        levels, flows, speeds = np.rint(jobs).astype(int), (start @ starts).ravel(), 1 / jobs
         if then_served:
             # The job gets no service while it waits, and then has the server to itself.
             picked = sparse.csr_array(self._rate * speeds[:, None])
@@ -130,3 +138,8 @@ class Arrival:
             flows, levels = np.append(1 - waits, waits * flows), np.append(0, levels)
             speeds = np.eye(1, len(levels))[0]
         return replace(TaggedJob.on_states(jumps, speeds, flows, levels), doubt=lambda: above)
+
+
+def _up_to(cap: int) -> Grid:
+    """Every count up to the cap. An arrival there is lost, but still restarts the gap."""
+    return Grid(check_cap(cap), panels=0, points=2)

@@ -1,7 +1,7 @@
 """Cutting an unbounded queue at a number of jobs that meets the tolerance."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import cache, cached_property
 from itertools import pairwise
@@ -10,12 +10,16 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._base import Floats
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, TooLargeError
 from ._population import Population, TabulatedPopulation
 from ._question import DEFAULT_TOL
 
 Solver = TypeVar("Solver")
 _MAX_CAPS = 24
+# The numbers of nodes in a panel of ever finer grids.
+_POINTS = (8, 11, 16, 22, 32, 45)
+# From this decay on, a cut chain has more levels than a grid has nodes.
+_SLOW_DECAY = 0.9
 
 
 class Caps(Generic[Solver]):
@@ -24,12 +28,20 @@ class Caps(Generic[Solver]):
     `build(cap)` makes the solver for at most `cap` jobs, and raises `TooLargeError` when that is
     too many. Past the level `base`, each level is about `decay` times as likely as the one before.
     A bounded queue has no `decay`, and is solved once at `base`.
+
+    `on_grid(points)` makes the solver on a `Grid`, which reaches any height but is no Markov chain.
     """
 
     def __init__(
-        self, build: Callable[[int], Solver], base: int, decay: float | None, tol: float
+        self,
+        build: Callable[[int], Solver],
+        base: int,
+        decay: float | None,
+        tol: float,
+        on_grid: Callable[[int], Solver] | None = None,
     ) -> None:
         self._build, self._base, self._decay, self._tol = cache(build), base, decay, tol
+        self._on_grid = cache(on_grid) if on_grid and (decay or 0) > _SLOW_DECAY else None
 
     def at(self, tol: float) -> "Caps[Solver]":
         """The same solvers, for another tolerance."""
@@ -44,6 +56,18 @@ class Caps(Generic[Solver]):
         is left is a small part of that difference.
         """
         return self._settled(answer, scale)[0]
+
+    def smooth(self, answer: Callable[[Solver], Any], scale: Callable[[Any], Any] = abs) -> Any:
+        """`settle`, for an answer that needs only linear algebra. A long backlog goes on grids."""
+        if self._on_grid is None:
+            return self.settle(answer, scale)
+        try:
+            return self._agreed(self._on_grid, _POINTS, answer, scale, "nodes in a panel")[0]
+        except (ConvergenceError, TooLargeError) as refusal:
+            try:
+                return self.settle(answer, scale)
+            except TooLargeError:
+                raise refusal from None
 
     def solver(self, answer: Callable[[Solver], Any]) -> Solver:
         """The solver at which that answer settles."""
@@ -72,16 +96,26 @@ class Caps(Generic[Solver]):
     ) -> tuple[Any, Solver]:
         if self._decay is None:
             return answer(self._build(self._base)), self._build(self._base)
+        return self._agreed(self._build, self._caps(), answer, scale, "jobs")
+
+    def _agreed(
+        self,
+        build: Callable[[int], Solver],
+        counts: Iterable[int],
+        answer: Callable[[Solver], Any],
+        scale: Callable[[Any], Any],
+        unit: str,
+    ) -> tuple[Any, Solver]:
         values = None
-        for lower, cap in pairwise(self._caps()):
-            # The higher cap goes first, so that a chain too large is refused before any work.
-            higher = answer(self._build(cap))
-            values = answer(self._build(lower)) if values is None else values
+        for lower, count in pairwise(counts):
+            # The higher count goes first, so that a chain too large is refused before any work.
+            higher = answer(build(count))
+            values = answer(build(lower)) if values is None else values
             if np.all(np.abs(higher - values) <= self._tol / 2 * scale(higher)):
-                return higher, self._build(cap)
+                return higher, build(count)
             values = higher
         raise ConvergenceError(
-            f"the answer still moves with the cut at {cap:,} jobs; use a wider tol"
+            f"the answer still moves with the cut at {count:,} {unit}; use a wider tol"
         )
 
 

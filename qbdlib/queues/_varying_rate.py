@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,15 @@ from .. import _checks as check
 from .._base import EPS, Floats
 from .._errors import ModelError
 from ..laws import Exponential
-from ..numerics._markov import birth_death_logs
-from ..numerics._qbd import first_passage, level_times, level_weights
+from ..laws._arrivals import check_connected
+from ..numerics._markov import birth_death_logs, closed_classes
+from ..numerics._qbd import first_passage, level_balance, level_times, level_weights
 from ..numerics._spectral import eigenvalues, null_vectors, outer_roots, root_odds
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
-from ._geometric import GeometricPopulation, MatrixTail, SpectralTail, normalised
+from ._geometric import GeometricPopulation, SpectralTail
 from ._level_dependent import LevelDependentQueue
+from ._matrix_tail import MatrixTail, Powers, normalised
 from ._memory import backlog_memory, birth_death_memory
 from ._population import Population
 from ._question import DEFAULT_TOL, Question
@@ -42,7 +45,8 @@ class VaryingRateQueue(Queue):
         arrival_rate: The rate at which jobs arrive.
         service_rates: The speed of the server in each of the N + 1 states. Any may be 0.
         up_rates: The N rates from state i to state i + 1.
-        down_rates: The N rates from state i + 1 to state i.
+        down_rates: The N rates from state i + 1 to state i. Either kind may be 0, as long as
+            the environment has one steady state.
         feedback_rates: ``feedback_rates[j]`` replaces `arrival_rate` while j jobs are present.
 
     The methods are ``"spectral"``, the expansion (3.3), and ``"matrix_geometric"``, the form
@@ -57,6 +61,9 @@ class VaryingRateQueue(Queue):
     up_rates: Floats
     down_rates: Floats
     feedback_rates: Floats
+    _moves: Any
+    # The states that the environment keeps returning to.
+    _visited: slice
     _shown = ("arrival_rate", "service_rates", "up_rates", "down_rates", "feedback_rates")
     _methods = (*_POPULATION_METHODS, "krylov", "uniformization", "relative_cost")
 
@@ -71,8 +78,8 @@ class VaryingRateQueue(Queue):
         self._set(
             arrival_rate=check.positive("arrival_rate", arrival_rate),
             service_rates=check.rates("service_rates", service_rates, zero=True),
-            up_rates=check.rates("up_rates", up_rates),
-            down_rates=check.rates("down_rates", down_rates),
+            up_rates=check.rates("up_rates", up_rates, zero=True),
+            down_rates=check.rates("down_rates", down_rates, zero=True),
             feedback_rates=check.rates("feedback_rates", feedback_rates, zero=True),
         )
         states = _check_states(len(self.service_rates))
@@ -86,6 +93,12 @@ class VaryingRateQueue(Queue):
             self.feedback_rates[:1] == 0,
             "must be positive, or no job ever arrives",
         )
+        moves = sparse.diags_array(
+            [self.up_rates, self.down_rates], offsets=[1, -1], shape=(states, states), format="csr"
+        )
+        check_connected("the environment, with these up_rates and down_rates,", moves)
+        (visited,) = closed_classes(moves)
+        self._set(_moves=moves, _visited=slice(visited[0], visited[-1] + 1))
         way_out = "lower it or add capacity"
         check.stable(
             "arrival_rate", self.arrival_rate, "the mean capacity", self.mean_capacity, way_out
@@ -134,7 +147,7 @@ class VaryingRateQueue(Queue):
 
     def rate_matrix(self) -> Floats:
         """R, the least non-negative solution of (3.2), by logarithmic reduction."""
-        return self._reduction[1].copy()
+        return self._reduction[1].rate.copy()
 
     def passage_matrix(self) -> Floats:
         """G: from each state, the law of the environment when the jobs first drop by one."""
@@ -177,9 +190,7 @@ class VaryingRateQueue(Queue):
 
     def _simulated(self) -> Model:
         states, sizes = len(self.service_rates), Exponential(1.0)
-        moves = sparse.diags_array(
-            [self.up_rates, self.down_rates], offsets=[1, -1], shape=(states, states)
-        )
+        moves = self._moves
         levels = [
             _servers.LevelRates(
                 self.service_rates, moves, rate * sparse.eye_array(states), np.zeros(states), None
@@ -246,7 +257,15 @@ class VaryingRateQueue(Queue):
     @cached_property
     def _root_law(self) -> Floats:
         """The square roots of the environment's stationary law (2.1)."""
-        return np.exp(birth_death_logs(self.up_rates / self.down_rates) / 2)
+        roots, (_, _, up, down) = np.zeros(len(self.service_rates)), self._visited_rates
+        roots[self._visited] = np.exp(birth_death_logs(up / down) / 2)
+        return roots
+
+    @property
+    def _visited_rates(self) -> tuple[float, Floats, Floats, Floats]:
+        states, steps = self._visited, slice(self._visited.start, self._visited.stop - 1)
+        rates = self.service_rates[states], self.up_rates[steps], self.down_rates[steps]
+        return self.arrival_rate, *rates
 
     @property
     def _rates(self) -> tuple[float, Floats, Floats, Floats]:
@@ -263,10 +282,13 @@ class VaryingRateQueue(Queue):
         return np.diag(self.service_rates), local, self.arrival_rate * np.eye(states)
 
     @cached_property
-    def _reduction(self) -> tuple[Floats, Floats]:
+    def _reduction(self) -> tuple[Floats, Powers]:
         """G and R."""
-        passage = first_passage(*self._blocks)
-        return passage, self.arrival_rate * level_times(*self._blocks, passage)
+        down, local, up = self._blocks
+        passage = first_passage(down, local, up)
+        times = level_times(down, local, up, passage)
+        balance = level_balance(self._root_law**2, down, up, passage, times)
+        return passage, Powers(self.arrival_rate * times, balance)
 
     @cached_property
     def _matrix_form(self) -> tuple[Floats, MatrixTail]:
@@ -275,14 +297,14 @@ class VaryingRateQueue(Queue):
         entries = levels * states**2
         check.at_most("len(feedback_rates) × states²", entries, MAX_ENTRIES, "use fewer of either")
         down, local, up = self._blocks
-        passage, rate = self._reduction
+        passage, powers = self._reduction
 
         def blocks(k: int) -> tuple[Floats, Floats, Floats]:
             if k == levels:
                 return down, local + up @ passage, up
             return down, local, self.feedback_rates[k] * np.eye(states)
 
-        head, tail = normalised(level_weights(blocks, levels), rate)
+        head, tail = normalised(level_weights(blocks, levels), powers)
         return np.reshape(head, (levels, states)), tail
 
     @cached_property
@@ -295,12 +317,15 @@ class VaryingRateQueue(Queue):
 
         In the symmetric coordinates of Theorem 4.1 the null vectors are close to orthogonal.
         """
-        odds, roots = self._odds, self._root_law
-        vectors = null_vectors(*self._rates, odds)
+        rates, roots = self._visited_rates, self._root_law[self._visited]
+        odds = self._odds if len(roots) == len(self.service_rates) else root_odds(*rates)
+        vectors = null_vectors(*rates, odds)
         head, target, growth = np.empty((0, len(odds))), roots, np.ones(len(odds))
         if len(self.feedback_rates):
             head, tail = self._matrix_form
-            target = np.divide(tail.first, roots, out=np.zeros(len(odds)), where=roots > 0)
+            target = np.divide(
+                tail.first[self._visited], roots, out=np.zeros(len(odds)), where=roots > 0
+            )
             growth = 1 + odds
         overlaps = vectors @ roots
         norm = np.abs(vectors).sum(axis=1).max()

@@ -100,7 +100,7 @@ def test_the_series_and_the_chain_on_phases_agree(rng):
     gaps = [[random_phase_type(rng, 2, decades=1) for _ in range(types)] for _ in range(types)]
     arrivals = q.SemiMarkovArrivals(routing / routing.sum(axis=1, keepdims=True), gaps)
     queue = q.SemiMarkovQueue(arrivals, arrivals.rate / rng.choice([1e-9, 0.5, 0.999]))
-    by_phases = queue._rate_matrix[0]
+    by_phases = queue.rate_matrix()
     assert by_series(arrivals, queue.service_rate)[0] == within(by_phases, 1e-13 * by_phases.max())
 
 

@@ -1,0 +1,44 @@
+"""The repeating levels of an unbounded queue, on a grid whose size grows with log of the backlog.
+
+What a job can expect changes smoothly with the number of others, once they are many. So the high
+levels need only the nodes of a `Grid`, and the result serves wherever a chain's linear algebra
+does. It is no Markov chain, since some of its rates are negative.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import _checks as check
+from .._base import Floats
+from ..numerics._grid import Grid, first_width
+from ._matrix_tail import MatrixTail
+from ._tagged_job import MAX_BLOCK_ENTRIES, check_cap, check_size
+
+
+def grid_for(tail: MatrixTail, exact: int, points: int, phases: int) -> Grid:
+    """A grid that keeps the first `exact` levels of `tail`. More `points` also reach higher."""
+    width = first_width(points)
+    panels = max(0, tail.doublings(10.0 ** (-2 * points)) - width.bit_length() + 1)
+    nodes = check_cap(exact + width + panels * points)
+    check_size([phases] * nodes)
+    check.at_most(
+        "the number of entries that couple the states of the grid",
+        panels * (points * phases) ** 2,
+        MAX_BLOCK_ENTRIES // 2,
+        "use fewer phases, or a wider tol",
+    )
+    return Grid(exact, panels, points)
+
+
+def shared_levels(grid: Grid, lowest: int, down: Any, local: Any, up: Any) -> tuple[Any, Floats]:
+    """The jumps that a permanent job sees, and the number of jobs in each state.
+
+    The grid's count 0 is the level of `lowest` jobs. The blocks are the queue's own.
+    """
+    jobs = lowest + grid.nodes
+    others = sparse.diags_array((jobs - 1) / jobs) @ grid.fall
+    pairs = (others, down), (sparse.eye_array(len(jobs)), np.maximum(local, 0)), (grid.rise, up)
+    jumps: Any = sum(sparse.kron(a, sparse.csr_array(b), format="csr") for a, b in pairs)
+    return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal())), np.repeat(jobs, len(up))
