@@ -57,7 +57,7 @@ class Grid:
         `rows` is the law at the last `width` of the counts that are all kept. `powers` yields the
         rate matrix to the power `width`, and then its repeated squares.
         """
-        nodes, weights = np.arange(self.width) + 0.0, []
+        nodes, weights = self.nodes[: self.width], []
         for k, ((wider, _), power) in enumerate(zip(self._rules, powers, strict=False)):
             # Here `rows` stands for the first panel's width of counts, or for twice the last's.
             rows = _lagrange(wider, nodes).T @ rows

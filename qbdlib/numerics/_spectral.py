@@ -145,7 +145,7 @@ def outer_roots(arrival: float, service: Floats, up: Floats, down: Floats) -> Fl
         positive, slope = _sweep(service, up, down, terms)
         return len(service) - 1 - positive, slope
 
-    return 1 + _roots(np.count_nonzero(service) - 1, 1e-100, probe)
+    return 1 + _roots(int(np.count_nonzero(service)) - 1, 1e-100, probe)
 
 
 def eigenvalues(arrival: float, service: Floats, up: Floats, down: Floats, z: float) -> Floats:

@@ -99,7 +99,7 @@ class LevelChain:
         """
         moves = _staying(self._totals < self._totals[-1])
         rows, columns, rates = self._pairs(moves, "up", self.accepted, tagged)
-        return np.bincount(columns, self.law[rows] * rates, len(tagged.levels))
+        return np.bincount(columns, self.law[rows] * rates, len(tagged.levels)).astype(float)
 
     def _pairs(
         self,
