@@ -10,6 +10,7 @@ parts:
       - file: book/phase_type
   - caption: Your own numbers
     chapters:
+      - file: book/your_system
       - file: book/rerun
   - caption: Reference
     chapters:

@@ -16,7 +16,7 @@ from support import ROOT, qbdlib
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
 # The front page and the chapters, which all have figures.
-NOTEBOOKS = [TOC["root"], *(chapter["file"] for chapter in TOC["parts"][0]["chapters"])]
+NOTEBOOKS = [TOC["root"], *(chapter["file"] for chapter in TOC["parts"][0]["chapters"]), "book/your_system"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
@@ -70,7 +70,7 @@ def visit(browser, html):
 def test_equations_are_typeset(visit, name):
     page = visit(name)
     equations = page.locator("article .math").count()
-    assert equations > 10 or name not in NOTEBOOKS[1:]
+    assert equations > 10 or name not in NOTEBOOKS[1:-1]
     assert page.locator("article .math:has(mjx-container)").count() == equations
     assert page.locator("mjx-merror, mjx-mtext[style*=red]").count() == 0
     text = page.evaluate(

@@ -23,7 +23,7 @@ def test_the_commands_of_the_page_do_what_it_says(tmp_path):
         return close(Study(loads=[0.5, 0.9], **values).figure_1["mean"])
 
     link = {"priority_load": 4, "priority_arrival_rates": 10}
-    assert means("again")["mean"].to_numpy() == expected(units=30)
+    assert means("again")["mean"].to_numpy() == expected(units=20, priority_arrival_rates=5)
     assert means("report")["mean"].to_numpy() == expected(units=8, **link)
     assert means("sweep").query("units == 6")["mean"].to_numpy() == expected(units=6, **link)
     assert list(means("sweep")) == ["units", "tail_load", "priority_arrival_rate", "load", "mean"]
