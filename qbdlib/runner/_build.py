@@ -21,7 +21,6 @@ from ._messages import CommandError, RunError, tell
 from ._pool import side_by_side
 
 _MOST_KERNELS = 4  # each may take most of a gigabyte
-_JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
 
 def read_parameters(path: Path) -> dict[str, dict[str, Any]]:
@@ -55,7 +54,7 @@ def build(source: Path, chapters: Mapping[str, Mapping[str, Any]], out: Path) ->
         Folder(out / "html", "book").claimed(["index.html", "book", "_static"]) as folder,
         tempfile.TemporaryDirectory(prefix="qbdlib-") as scratch,
     ):
-        copy = Path(scratch)
+        copy = Path(scratch).resolve()
         _sources.copy(source, copy)
         jobs = list(_jobs(copy, chapters))
         with closing(side_by_side(jobs, min(cores(), _MOST_KERNELS))) as results:
@@ -103,22 +102,25 @@ def _is_listed(path: Path, copy: Path, contents: str) -> bool:
 def _typeset(copy: Path) -> Path:
     try:
         config = yaml.safe_load((copy / "_config.yml").read_bytes())
-        config.setdefault("execute", {})["execute_notebooks"] = "off"
+        # The notebooks have run. A Markdown page with code cells is left to Jupyter Book.
+        execute = config.setdefault("execute", {})
+        execute["exclude_patterns"] = [*execute.get("exclude_patterns", ()), "*.ipynb"]
     except (yaml.YAMLError, AttributeError, TypeError) as error:
         raise CommandError(f"_config.yml cannot be read: {error}") from None
     (copy / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    command = [sys.executable, "-c", _JUPYTER_BOOK, "build", ".", "-qW", "--keep-going"]
-    result = subprocess.run(
-        command,
-        cwd=copy,
-        env={**environment(), "NO_COLOR": "1"},
-        capture_output=True,
-        text=True,
-        errors="replace",
-        check=False,
-    )
-    if result.returncode:
-        lines = (result.stderr + result.stdout).replace(f"{copy}{os.sep}", "").strip().splitlines()
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        with subprocess.Popen(
+            [sys.executable, "-m", "qbdlib.runner._typeset", copy],
+            env={**environment(), "NO_COLOR": "1"},
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        ) as process:
+            failed = process.wait()
+        log.seek(0)
+        lines = log.read().replace(f"{copy}{os.sep}", "").strip().splitlines()
+    if failed:
         faults = [line for line in lines if re.search(r"(WARNING|ERROR|CRITICAL|\wError): ", line)]
         raise RunError(
             f"Jupyter Book failed, and nothing was written: {' '.join(faults[:5] or lines[-3:])}"

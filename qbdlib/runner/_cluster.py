@@ -5,7 +5,7 @@ import logging
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ from typing import Any
 from . import _sources
 from ._execute import Job, Outcome, execute
 from ._messages import CommandError, RunError, tell
+from ._signals import heed
 
 _PATIENCE = 10  # seconds, for the scheduler to answer
+_LOST = "the scheduler has stopped answering; finished points are kept, so run the sweep again"
 
 
 @contextlib.contextmanager
@@ -52,6 +54,7 @@ def on_workers(
     sent: dict[Path, Any] = {}
     threads, looked = -1, 0.0
     while True:
+        heed()
         if time.monotonic() > looked + 2 or not running:
             before, threads, looked = threads, _threads(client), time.monotonic()
             if before and not threads:
@@ -61,21 +64,19 @@ def on_workers(
         if not running:
             return
         for future in [future for future in running if future.done()]:
-            try:
-                result = future.result()
-            except Exception as error:
-                result = RunError(_cause(error))
-            yield running.pop(future), result
+            yield running.pop(future), _result(future)
         time.sleep(0.1)
 
 
 def _threads(client: Any) -> int:
+    """The threads of all workers. Asking also shows that the scheduler is still there."""
     try:
         if client.status == "running":
-            return sum(client.nthreads().values())
+            counts = client.sync(client.scheduler.ncores, callback_timeout=6 * _PATIENCE)
+            return sum(counts.values())
     except (OSError, AttributeError):
         pass
-    raise RunError("the scheduler was lost; finished points are kept, so run the sweep again")
+    raise RunError(_LOST)
 
 
 def _submit(client: Any, job: Job, paths: dict[str, Path], sent: dict[Path, Any]) -> Any:
@@ -86,25 +87,43 @@ def _submit(client: Any, job: Job, paths: dict[str, Path], sent: dict[Path, Any]
     names = {name: f"{name}/{path.name}" for name, path in paths.items()}
     job = replace(job, parameters={**job.parameters, **names})
     files = {names[name]: sent[path] for name, path in paths.items()}
-    return client.submit(_work, job, files, _sources.library_digest(), pure=False)
+
+    # Nested, so that it travels whole: a worker that cannot unpack a task shuts itself down.
+    def task(fields: dict[str, Any], files: dict[str, bytes], library: str) -> Any:
+        try:
+            from qbdlib.runner._cluster import work
+            from qbdlib.runner._sources import library_digest
+        except ImportError as error:
+            return f"the worker cannot import qbdlib ({error}); install it on every worker"
+        if library != library_digest():
+            return "the worker has another version of qbdlib; install the same one everywhere"
+        return work({**fields, "inputs": files})
+
+    return client.submit(task, asdict(job), files, _sources.library_digest(), pure=False)
 
 
-def _work(job: Job, files: dict[str, bytes], library: str) -> Outcome:
-    """The task on a worker. Dask cannot interrupt one, so it watches for being cancelled."""
+def work(fields: dict[str, Any]) -> Outcome:
+    """Do a job on a worker. Dask cannot interrupt a task, so this watches for being cancelled."""
     from distributed import get_worker
 
-    if library != _sources.library_digest():
-        raise RunError("the worker has another version of qbdlib; install the same one everywhere")
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
     def cancelled() -> bool:
         return task.state == "cancelled" or worker.status.name in ("closing", "closed")
 
-    return execute(replace(job, inputs=files), cancelled)
+    return execute(Job(**fields), cancelled)
 
 
-def _cause(error: Exception) -> str:
-    if type(error).__name__ == "KilledWorker":
-        return "every worker that tried it died"
-    return str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+def _result(future: Any) -> Outcome | RunError:
+    from distributed import KilledWorker
+
+    if future.cancelled():
+        raise RunError(_LOST)
+    try:
+        result = future.result()
+    except KilledWorker:
+        result = "every worker that tried it died"
+    except Exception as error:
+        result = str(error) if isinstance(error, RunError) else repr(error)
+    return RunError(result) if isinstance(result, str) else result

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shutil
 import signal
 import sys
@@ -11,8 +12,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._errors import QueueError
-from ._folder import stop_signals
 from ._messages import CommandError, RunError, tell
+from ._signals import interruptible
 
 # Marks the words after -p, which may start with a dash. No argument can hold this character.
 _SHIELD = "\0"
@@ -20,7 +21,10 @@ _SHIELD = "\0"
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise CommandError(f"{message.replace(_SHIELD, '')}; see '{self.prog} --help'")
+        hint = f"see '{self.prog} --help'"
+        if re.match(r"argument -p|unrecognized arguments: (?!--)", message):
+            hint = f"""give a parameter as -p seed 3 or -p loads "[0.5, 0.9]", and {hint}"""
+        raise CommandError(f"{message.replace(_SHIELD, '')}; {hint}")
 
 
 class _Once(argparse.Action):
@@ -64,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     build = command("build", _build, "execute every chapter and write the whole book")
     path(build, "--out", metavar="DIR", summary="the book goes in DIR/html (default: _build)")
     path(build, "-f", "--file", metavar="FILE", summary="YAML or JSON: parameters by chapter")
-    origin = "an edited copy of the book (default: this folder if it is one, or else the original)"
+    origin = "an edited copy of the book (default: the one that you are in, or else the original)"
     path(build, "--source", metavar="DIR", summary=origin)
 
     init = command("init", _init, "make an editable copy of the book's sources")
@@ -126,9 +130,9 @@ def _build(options: argparse.Namespace) -> None:
 
     chapters = _build.read_parameters(options.file) if options.file else {}
     source = options.source
-    if source is None and _sources.holds_the_book(Path.cwd()):
-        source = Path.cwd()
-        tell(f"Building the copy of the book in {source}")
+    if source is None:
+        source = next(filter(_sources.holds_the_book, (Path.cwd(), *Path.cwd().parents)), None)
+    tell(f"Building the copy of the book in {source}" if source else "Building the original book")
     print(_build.build(source or _sources.shipped(), chapters, options.out or Path("_build")))
 
 
@@ -171,20 +175,19 @@ def _shielded(words: Sequence[str]) -> list[str]:
     return result
 
 
-def _interrupt(number: int, _: Any) -> None:
-    raise KeyboardInterrupt(number)
-
-
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. The status is 1 if its work failed, and 2 if its input was refused."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a narrow console must not fail on a Greek letter
             stream.reconfigure(errors="backslashreplace")
-    heeded = [number for number in stop_signals() if signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, _interrupt) for number in heeded}
+    with interruptible():
+        return _reported(sys.argv[1:] if words is None else words)
+
+
+def _reported(words: Sequence[str]) -> int:
     try:
         parser = _parser()
-        options = parser.parse_args(_shielded(sys.argv[1:] if words is None else words))
+        options = parser.parse_args(_shielded(words))
         if options.version:
             from importlib.metadata import version
 
@@ -205,7 +208,4 @@ def main(words: Sequence[str] | None = None) -> int:
         cause = f"{error.filename}: {error.strerror}" if about_a_file else error  # type: ignore[union-attr]
         tell(f"qbdlib: error: {cause}")
         return 1 if isinstance(error, RunError) else 2
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
     return 0

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from ._messages import RunError
+from ._signals import heed
 from ._sources import PACKAGE
 
 _PACKAGES = ("qbdlib", "numpy", "scipy", "numba", "pandas", "matplotlib", "papermill")
@@ -76,6 +77,7 @@ def execute(
         _prepare(job, scratch)
         with _started(job, scratch) as reports:
             while not cancelled():
+                heed()
                 try:
                     news = reports.get(timeout=0.2)
                 except queue.Empty:

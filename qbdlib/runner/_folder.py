@@ -5,20 +5,20 @@ whole, and its files are then moved into place with signals held back. If even t
 the next command to open the folder finishes the move.
 """
 
+import errno
 import hashlib
 import json
 import os
 import shutil
-import signal
 import sys
-import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ._messages import CommandError, tell
+from ._signals import uninterrupted
 
 #: The version of the layout and of the record, in run, sweep and book folders.
 FORMAT = 1
@@ -50,19 +50,18 @@ class Folder:
         self.record: dict[str, Any] = {}
 
     @contextmanager
-    def claimed(self, names: Iterable[str]) -> Iterator["Folder"]:
+    def claimed(self, names: Sequence[str]) -> Iterator["Folder"]:
         """Hold the folder against other commands, once sure that `names` are free or our own.
 
-        If it had to be made and stays empty, it is removed again.
+        With no names, whatever is in the way is set aside later. If the folder had to be made and
+        stays empty, it is removed again.
         """
         if os.path.lexists(self.path) and not self.path.is_dir():
-            raise CommandError(f"{self.path} is a file, and the results need a folder")
+            raise CommandError(f"{self.path} is a file or a broken link, and must be a folder")
         new = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
         self.path.mkdir(parents=True, exist_ok=True)
         with _locked(self.path):
             try:
-                if not os.access(self.path, os.W_OK | os.X_OK):
-                    raise CommandError(f"{self.path} cannot be written to; choose another folder")
                 self._open(names)
                 yield self
             finally:
@@ -71,11 +70,12 @@ class Folder:
                     with suppress(OSError):
                         folder.rmdir()
 
-    def _open(self, names: Iterable[str]) -> None:
+    def _open(self, names: Sequence[str]) -> None:
         for kind, name in RECORDS.items():
             if kind != self._kind and _load(self.path / name):
                 raise CommandError(f"{self.path} holds a {kind}; choose another folder")
         self.record = _load(self.path / self._name)
+        self._check_writable([self._name, *self.record.get("files", ())])
         if pending := _load(self.path / _WHOLE / self._name):
             self._move_in(pending)
         if self.record.get("chapter", self._chapter) != self._chapter:
@@ -83,17 +83,23 @@ class Folder:
             raise CommandError(
                 f"{self.path} holds a {self._kind} of {other}; choose another folder"
             )
-        for name in () if self.record else (self._name, *names):
+        for name in (self._name, *names) if names and not self.record else ():
             path = self.path / name
             if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
+                problem = "is damaged, or is not" if name == self._name else "is not"
                 raise CommandError(
-                    f"{path} is not from an earlier {self._kind}, so it is left as it is; "
+                    f"{path} {problem} from an earlier {self._kind}, so it is left as it is; "
                     "move it, or choose another folder"
                 )
 
+    def _check_writable(self, names: Iterable[str]) -> None:
+        for folder in sorted({self.path / x for name in names for x in Path(name).parents}):
+            if folder.is_dir() and not os.access(folder, os.W_OK | os.X_OK):
+                raise CommandError(f"{folder} cannot be written to; allow it, or choose another")
+
     def is_whole(self) -> bool:
-        """Whether every file of the record is there, as it was written."""
-        return bool(self.record) and all(map(self._is_ours, self.record["files"]))
+        """Whether the record and each of its files are there, as they were written."""
+        return _is_sealed(self.record) and all(map(self._is_ours, self.record["files"]))
 
     def _is_ours(self, name: str) -> bool:
         path, known = self.path / name, self.record.get("files", {})
@@ -101,16 +107,18 @@ class Folder:
 
     def publish(self, files: Mapping[str, bytes], details: Mapping[str, Any]) -> None:
         """Replace the present results with these files, under a record with these details."""
+        self._check_writable(files)
         draft = self.path / _DRAFT
         for stale in (draft, self.path / _WHOLE):
             shutil.rmtree(stale, ignore_errors=True)
         digests = {name: hashlib.sha256(data).hexdigest() for name, data in sorted(files.items())}
         record = {"format": FORMAT, "kind": self._kind, **details, "files": digests}
+        record["seal"] = _seal(record)
         text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
         for name, data in {**files, self._name: text.encode(errors="backslashreplace")}.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             (draft / name).write_bytes(data)
-        with _uninterrupted():
+        with uninterrupted():
             draft.rename(self.path / _WHOLE)
             self._move_in(record)
 
@@ -119,12 +127,14 @@ class Folder:
         for name in record["files"]:
             if (whole / name).exists():
                 self._make_room(name, record["files"][name])
-                (whole / name).replace(self.path / name)
+                _move(whole / name, self.path / name)
         for name in self.record.get("files", {}).keys() - record["files"].keys():
             if self._is_ours(name):
                 (self.path / name).unlink()
             elif (self.path / name).is_file():
                 self._set_aside(self.path / name)
+        if os.path.lexists(self.path / self._name) and not _is_sealed(self.record):
+            self._set_aside(self.path / self._name)
         (whole / self._name).replace(self.path / self._name)
         shutil.rmtree(whole)
         self.record = record
@@ -143,6 +153,25 @@ class Folder:
         names = (path.with_name(f"{path.stem}.kept-{n}{path.suffix}") for n in count(1))
         kept = path.rename(next(name for name in names if not os.path.lexists(name)))
         tell(f"{path} was not as qbdlib wrote it, so it is kept as {kept.name}")
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # the folder of the target is a link to another disk
+            raise
+        shutil.copyfile(source, target.with_name(_DRAFT)).replace(target)
+
+
+def _seal(record: Mapping[str, Any]) -> str:
+    """A digest of the record itself, by which an edit to it is seen."""
+    rest = {key: value for key, value in record.items() if key != "seal"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
+def _is_sealed(record: Mapping[str, Any]) -> bool:
+    return record.get("seal") == _seal(record)
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -186,23 +215,3 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(handle)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and its kin. They only ever interrupt the main thread."""
-    is_main = threading.current_thread() is threading.main_thread()
-    held: list[int] = []
-    before = {n: signal.signal(n, lambda n, _: held.append(n)) for n in stop_signals() if is_main}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
-
-
-def stop_signals() -> list[signal.Signals]:
-    """The signals by which this system asks a command to stop."""
-    return [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]

@@ -15,6 +15,8 @@ MOST_POINTS = 10_000
 def read(chapter: str, path: Path) -> dict[str, list[Any]]:
     """The values to try for each parameter, in the file's order and without repeats."""
     document = _documents.read(path)
+    if document.get("kind") == "sweep" and isinstance(document.get("grid"), dict):
+        raise CommandError(f"{path} is the record of a sweep; put its 'grid' in a file of its own")
     try:
         grid = {name: _axis(chapter, name, words) for name, words in document.items()}
         if not grid:

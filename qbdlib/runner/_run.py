@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,11 +48,6 @@ class Run:
         text = _sources.notebook(self.chapter)
         return Job(text, self.values, shares_the_cores=shares_the_cores)
 
-    def folder(self, path: Path) -> AbstractContextManager[Folder]:
-        """Its claim on a folder."""
-        names = [f"{self.chapter}.ipynb", f"{self.chapter}.html", "tables", "figures"]
-        return Folder(path, "run", self.chapter).claimed(names)
-
     def publish(
         self,
         folder: Folder,
@@ -93,7 +87,8 @@ def read_parameters(chapter: str, path: Path) -> tuple[dict[str, Any], dict[str,
 def run(chapter: str, given: Mapping[str, Any], out: Path, earlier: Mapping[str, Any]) -> Path:
     """Check, execute and publish. Returns the page. `earlier` is the record being repeated."""
     this = Run(chapter, _values.complete(chapter, given))
-    with this.folder(out) as folder:
+    names = [f"{chapter}.ipynb", f"{chapter}.html", "tables", "figures"]
+    with Folder(out, "run", chapter).claimed(names) as folder:
         _values.check_together(chapter, this.values)
         identity, job = this.identity(), this.job()
         now = {**identity, "versions": versions()}

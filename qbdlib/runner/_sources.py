@@ -32,12 +32,19 @@ def notebook(chapter: str) -> str:
 
 def copy(source: Path, target: Path) -> None:
     """Copy the sources without their permissions, as an installation may be read-only."""
-    for top in (source / part for part in _PARTS):
-        for path in [top, *top.rglob("*")]:
-            name = path.relative_to(source)
-            if path.is_file() and not any(x.startswith((".", "__pycache__")) for x in name.parts):
-                (target / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, target / name)
+    for part in _PARTS:
+        _copy(source / part, target / part, (source.resolve(),))
+
+
+def _copy(path: Path, target: Path, above: tuple[Path, ...]) -> None:
+    """Links are followed, unless they lead back to a folder `above`."""
+    if path.is_file():
+        shutil.copyfile(path, target)
+    elif path.is_dir() and not any(folder.is_relative_to(path.resolve()) for folder in above):
+        target.mkdir()
+        for inner in path.iterdir():
+            if not inner.name.startswith((".", "__pycache__", "_build")):
+                _copy(inner, target / inner.name, (*above, path.resolve()))
 
 
 def init(folder: Path) -> None:

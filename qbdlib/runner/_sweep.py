@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 from .._errors import QueueError
 from . import _cluster, _gather, _grid, _page, _values
 from ._execute import Job, Outcome, cores
-from ._folder import Folder
+from ._folder import RECORDS, Folder
 from ._messages import RunError, one_line, tell
 from ._pool import side_by_side
 from ._run import Run
@@ -64,6 +64,8 @@ class Sweep:
     def run(self, jobs: int | None, scheduler: str | None) -> Path:
         """Run what is missing or changed, and gather the tables. Returns the index page."""
         names = ["index.html", "tables", "points", _gather.MATHJAX]
+        if any((self._out / point.folder / RECORDS["run"]).is_file() for point in self._points):
+            names = []  # the folder is ours, even if it has lost its record
         with (
             Folder(self._out, "sweep", self._chapter).claimed(names) as folder,
             ExitStack() as stack,
@@ -96,11 +98,14 @@ class Sweep:
             raise RunError(f"{failed} of {len(self._points)} points failed; {rest}")
         return index
 
+    def _claim(self, point: Point) -> AbstractContextManager[Folder]:
+        return Folder(self._out / point.folder, "run", self._chapter).claimed([])
+
     def _is_current(self, point: Point) -> bool:
         if point.error or not (self._out / point.folder).is_dir():
             return False
         try:
-            with point.run.folder(self._out / point.folder) as folder:
+            with self._claim(point) as folder:
                 identity = point.run.identity()
                 if (
                     all(folder.record.get(k) == v for k, v in identity.items())
@@ -129,7 +134,7 @@ class Sweep:
         try:
             if isinstance(result, RunError):
                 raise result
-            with point.run.folder(self._out / point.folder) as folder:
+            with self._claim(point) as folder:
                 point.run.publish(folder, point.identity, result, f"../../{_gather.MATHJAX}")
                 point.finish(folder)
         except (QueueError, OSError) as error:

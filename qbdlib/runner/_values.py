@@ -9,9 +9,11 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from .._errors import QueueError
 from ..papers._declared import Parameter, declarations
 from ._documents import DECIMAL_COMMA, parse_yaml
 from ._messages import CommandError, quoted, unknown
+from ._signals import heed
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 
@@ -84,7 +86,9 @@ def _refuse_decimal_commas(name: str, parameter: Parameter, items: list[Any]) ->
         spaced_elsewhere = not all(glued[1:])
         after_zero = left == "0" and (len(items) == 2 or parameter.open_low)
         decimal = parameter.kind == "number" and (spaced_elsewhere or after_zero)
-        if digits and (decimal or re.match(r"0\d", right)):
+        if digits and (
+            decimal or re.match(r"0\d", right) or (spaced_elsewhere and len(right) == 3)
+        ):
             raise _ambiguous(name, f"{left},{right}")
 
 
@@ -139,7 +143,14 @@ def complete(chapter: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_together(chapter: str, values: Mapping[str, Any]) -> None:
     """Make the chapter's study, which checks its files and the parameters against each other."""
-    importlib.import_module(f"qbdlib.papers.{chapter}").Study(**values)
+    study = importlib.import_module(f"qbdlib.papers.{chapter}").Study
+    try:
+        study(**values)
+    except (ArithmeticError, MemoryError, ValueError) as error:
+        if isinstance(error, QueueError):
+            raise
+        raise CommandError(f"these values are too extreme for {chapter}: {error!r}") from None
+    heed()
 
 
 def shown(value: Any) -> str:

@@ -16,7 +16,11 @@ from support import ROOT, qbdlib
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
 # The front page and the chapters, which all have figures.
-NOTEBOOKS = [TOC["root"], *(chapter["file"] for chapter in TOC["parts"][0]["chapters"]), "book/your_system"]
+NOTEBOOKS = [
+    TOC["root"],
+    *(chapter["file"] for chapter in TOC["parts"][0]["chapters"]),
+    "book/your_system",
+]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 

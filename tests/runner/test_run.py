@@ -1,14 +1,17 @@
 """A run's folder, and what becomes of it when things go wrong."""
 
+import errno
 import json
 import os
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from commands import DIES, FAILS, WAITS, contents, is_gone, kernels, start, until
+from commands import DIES, FAILS, WAITS, contents, is_gone, kernels, small_notebook, start, until
 
+from qbdlib.runner import _values
 from qbdlib.runner._folder import Folder
 from qbdlib.runner._messages import CommandError
 
@@ -97,7 +100,7 @@ def test_only_what_we_wrote_is_replaced(command):
         ("out", "", "is a file"),
         ("out/semi_markov.ipynb", "{}", "not from an earlier run"),
         ("out/tables/mine.csv", "", "not from an earlier run"),
-        ("out/run.json", "[1]", "not from an earlier run"),
+        ("out/run.json", "[1]", "is damaged, or is not from"),
         ("out/run.json", '{"format": 2, "kind": "run"}', "upgrade qbdlib"),
         ("out/run.json", '{"format": 1, "kind": "run", "files": {"../x": ""}}', "damaged"),
         ("out/run.json", '{"format": 1, "kind": "run", "files": {}, "chapter": "x"}', "run of x"),
@@ -131,6 +134,38 @@ def test_a_move_that_was_cut_short_is_finished_by_the_next_command(moves, comman
         assert folder.is_whole()
     assert sorted(os.listdir("out")) == ["a", "b", "run.json"]
     assert Path("out/b").read_bytes() == b"new"
+
+
+def test_an_edited_record_is_kept(command):
+    edited = publish({"a": b"old"})["run.json"].replace(b"{", b'{"note": "mine",', 1)
+    Path("out/run.json").write_bytes(edited)
+    assert publish({"a": b"new"})["run.kept-1.json"] == edited
+    assert sorted(publish({"a": b"newer"})) == ["a", "run.json", "run.kept-1.json"]
+
+
+def test_a_folder_on_another_disk_is_filled_too(command, monkeypatch):
+    replace = Path.replace
+
+    def across(path, target):
+        if target.parent.name == "tables" and path.parent != target.parent:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", across)
+    assert publish({"tables/a": b"new"}) | {"run.json": b""} == {
+        "tables/a": b"new",
+        "run.json": b"",
+    }
+
+
+def test_a_swallowed_interrupt_still_stops_the_run(command, monkeypatch):
+    def swallowing(*_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(_values, "check_together", swallowing)
+    assert command(*RUN)[0] == 128 + signal.SIGTERM
+    assert os.listdir() == []
 
 
 def test_ctrl_c_waits_for_the_move(command, monkeypatch):
@@ -173,18 +208,22 @@ def test_build_checks_its_file_first(text, cause, command):
 
 
 def test_build_takes_the_edited_copy_that_it_runs_in(command, monkeypatch):
-    from commands import small_notebook
-
     assert command("init", "copy")[0] == 0
     monkeypatch.chdir("copy")
     notebook = json.loads(small_notebook(""))
     notebook["cells"][2]["source"] = "print(open('mine.txt').read(), seed * 111, loads)"
     Path("book/semi_markov.ipynb").write_text(json.dumps(notebook))
-    Path("book/mine.txt").write_text("edited")
-    Path("_toc.yml").write_text("format: jb-book\nroot: book/semi_markov\n")
+    Path("../mine.txt").write_text("edited")
+    Path("book/mine.txt").symlink_to("../../mine.txt")
+    head = "---\nfile_format: mystnb\nkernelspec: {name: python3}\n---\n"
+    Path("book/more.md").write_text(head + "# More\n```{code-cell}\nprint(8 * 111)\n```\n")
+    Path("_toc.yml").write_text(
+        "format: jb-book\nroot: book/semi_markov\nchapters: [file: book/more]"
+    )
     Path("../book.yml").write_text("semi_markov: {seed: 7}")
     before = contents("book")
     status, said = command("build", "-f", "../book.yml")
     assert status == 0, said
     assert "edited 777 [1]" in Path("_build/html/book/semi_markov.html").read_text()
+    assert "888" in Path("_build/html/book/more.html").read_text()
     assert contents("book") == before

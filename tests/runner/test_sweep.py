@@ -46,6 +46,11 @@ def test_a_sweep_goes_past_failures_and_then_does_only_what_is_missing(command, 
     assert [len(kernels(seed)) for seed in (2, 3, 4)] == [1, 2, 1]
     assert len(squares()) == 4
 
+    for record in ("sweep.json", f"{points()[0]['folder']}/run.json"):
+        Path("out", record).unlink()
+    assert "2 up to date, 1 to run" in command(*SWEEP)[1]
+    assert len(squares()) == 4
+
     before = contents("out")
     assert "3 up to date, 0 to run" in command(*SWEEP)[1]
     grid("seed: -1")
@@ -129,7 +134,7 @@ def cluster(command, tmp_path_factory):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
-def test_a_cluster_outlives_a_killed_worker_and_stops_with_its_sweep(cluster):
+def test_a_cluster_outlives_a_killed_worker_and_stops_with_its_sweep(cluster, command, monkeypatch):
     address, workers = cluster
     go = Path(os.environ["CONTROL"], "go")
     grid(f"seed: [{WAITS}, 2, {FAILS}]\nloads: 0.5")
@@ -145,6 +150,10 @@ def test_a_cluster_outlives_a_killed_worker_and_stops_with_its_sweep(cluster):
     assert "Traceback" not in said
     assert len(kernels(WAITS)) == 2
     assert squares()[1:] == [f"{WAITS},0.5,{WAITS**2},1", "2,0.5,4,1"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_sources, "library_digest", lambda: "a later release")
+        assert "worker has another version" in command(*SWEEP, "--scheduler", address)[1]
 
     go.unlink()
     grid(f"seed: {WAITS + 1}")
