@@ -55,7 +55,9 @@ def is_value(cell: str) -> bool:
 
 def familiar(header: list[str]) -> int:
     """How many of a time and a size the names suggest."""
-    used = {word for name in header for word in words(name[:MAX_CELL])}
+    # The T of an ISO date is no name.
+    names = [name[:MAX_CELL] for name in header if not re.search(r"\d{3}|\d[/:]\d", name)]
+    used = {word for name in names for word in words(name)}
     return bool(used & _TIME_WORDS) + bool(used & _SIZE_WORDS)
 
 

@@ -106,7 +106,8 @@ def _best(lines: list[str], separator: str, options: Options) -> tuple[Any, Layo
         if values[place] >= 2 and not place and not familiar(row):
             line, start, named = 0, 0, 0
             row = [str(n + 1) for n in range(width(row))]
-        elif not named and (2 * values[place] >= len(filled) or max(values[:place], default=0) > 2):
+        elif not named and not familiar(row) and (values[place] or _has_stamp(row)):
+            # A damaged request must not pass for the header, which would hide those above it.
             continue
         below = [cells for _, cells in rows[start : start + _SAMPLE]]
         fitting = [
@@ -122,3 +123,7 @@ def _best(lines: list[str], separator: str, options: Options) -> tuple[Any, Layo
         if not scored or score >= scored[-1][0]:
             scored.append((score, Layout(separator, row, line, rows[:place], below)))
     return scored[-1] if scored else None
+
+
+def _has_stamp(row: list[str]) -> bool:
+    return any(re.search(r"\d[-/:.]\d\d?[-/:.]\d|\d:\d\d|\d{9}", cell) for cell in row)

@@ -46,7 +46,7 @@ class Source:
             raise ModelError("path must be the name of a CSV or TSV file")
         self.path = os.path.expanduser(os.fsdecode(path))
         self.name = f"the log {self.path!r}"
-        self.packed = False
+        self.packed, self.encoding = False, encoding
         with self._bytes() as stream:
             self.packed = stream.read(2) == b"\x1f\x8b"
         with self._bytes() as stream:

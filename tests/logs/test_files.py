@@ -75,7 +75,7 @@ def test_the_notes_say_what_was_done(read):
 
 
 def test_a_file_without_a_header_keeps_its_first_row(read):
-    assert len(read(BODY)) == len(read(BODY, "1", "2")) == 4
+    assert len(read(BODY.replace(" ", "T"))) == len(read(BODY, "1", "2")) == 4
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,8 @@ def test_a_file_without_a_header_keeps_its_first_row(read):
         ("2024-03-05 25:00:02,5,x", "not a time"),
         ("1709629202,5,x", "among dates"),
         ("Total,1207,", "total"),
+        ("2024-03-05T09:0?:02,5,x", "not a time"),
+        ("2024-03-05T09:0?:02,?,x", "not a time"),
         ("n/a,n/a,n/a", "not a time"),
         ('2024-03-05 09:00:02,5,"x', "quote"),
     ],
@@ -119,6 +121,11 @@ def test_lines_are_counted_through_a_long_file(read, refusal):
 
 def test_rows_are_not_lost_as_a_title(refusal):
     assert "above the header" in refusal(BODY + HEADER + BODY, "time", "size")
+
+
+def test_a_damaged_row_is_not_taken_for_the_header(refusal):
+    text = "wann,wieviel,wer\n2024-03-05T09:0?,5,x\n2024-03-05T09:0?,6,x\n"
+    assert refusal(text + "2024-03-05 09:02,5,x\n" * 2).startswith("line 2 ")
 
 
 def test_an_unquoted_decimal_comma_cannot_hide_in_an_empty_column(refusal):
