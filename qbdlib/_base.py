@@ -1,11 +1,12 @@
 """Array types and the two base classes that laws, queues and results share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import ModelError
+from ._errors import ConvergenceError, ModelError
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -23,6 +24,18 @@ def unwrap(values: Any) -> Any:
 def sums_by(groups: Integers, values: Floats) -> Floats:
     """The sum of the values in each of the groups 0, 1, ..."""
     return np.bincount(groups, values).astype(float)
+
+
+def finite(compute: Callable[[], Any], what: str) -> Any:
+    """The result of `compute`, unless it overflows."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = compute()
+    except OverflowError:
+        value = np.inf
+    if not np.isfinite(value).all():
+        raise ConvergenceError(f"{what} is too large for a float; use a larger unit of time")
+    return value
 
 
 class Immutable:
@@ -77,6 +90,11 @@ class Moments:
         mean = self.mean()
         if np.any(mean == 0):
             raise ModelError("scv is undefined where the mean is 0, as it is at size=0")
+        if np.any(mean < 1e-150):
+            raise ConvergenceError(
+                f"scv needs the square of the mean {np.min(mean):.3g}, which is too small for a "
+                "float; use a smaller unit of time"
+            )
         return (self.std() / mean) ** 2
 
 

@@ -1,5 +1,6 @@
 """Checks on arguments. Each returns a clean copy, or raises an error that names the argument."""
 
+import math
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,14 @@ from ._errors import ModelError, TooLargeError, UnstableError
 # How far a row may be from its required sum, relative to the size of its entries.
 ROUNDING = 1e-9
 MAX_MOMENT = 20
+# The entries of any array that is given, and the points that one call may ask about.
+MAX_ENTRIES, MAX_POINTS = 100_000_000, 10_000_000
+# A count of jobs or servers that a float still holds exactly, with room to add to it.
+MAX_COUNT = 10**15
+# Below this a number's reciprocal is about to overflow.
+_SMALLEST = 1e-300
+_MAX_AXES = 64
+_FEWER_POINTS = "ask for them in parts"
 
 _SHAPES = {0: "one number", 1: "a list of numbers", 2: "a matrix"}
 
@@ -19,6 +28,7 @@ _SHAPES = {0: "one number", 1: "a list of numbers", 2: "a matrix"}
 def numbers(name: str, value: Any, ndim: int | None = None, dtype: type = float) -> Any:
     """An array without NaN, with `ndim` axes if that is given."""
     kinds = "iufc" if dtype is complex else "iuf"
+    entries(name, value, MAX_ENTRIES, "use a smaller model")
     try:
         raw = np.asarray(value.toarray() if hasattr(value, "tocsr") else value)
         if raw.dtype == object and not any(isinstance(x, str | None) for x in raw.flat):
@@ -27,12 +37,38 @@ def numbers(name: str, value: Any, ndim: int | None = None, dtype: type = float)
         raw = np.asarray(None)
     if raw.dtype.kind not in kinds:
         wanted = "a number or an array of numbers" if ndim is None else _SHAPES[ndim]
-        raise ModelError(f"{name}={reprlib.repr(value)} must be {wanted}")
+        raise ModelError(f"{name}={' '.join(reprlib.repr(value).split())} must be {wanted}")
     if ndim is not None and raw.ndim != ndim:
         raise ModelError(f"{name} must be {_SHAPES[ndim]}, but has shape {raw.shape}")
     array: Any = raw.astype(dtype)
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        array = np.where(value.mask, np.nan, array)
     refuse(name, array, np.isnan(array), "must be a number")
     return array
+
+
+def entries(name: str, value: Any, limit: int, way_out: str) -> None:
+    """Refuse what would make too large an array, before it is one."""
+    count = 1
+    for _ in range(_MAX_AXES):
+        if not (isinstance(value, list | tuple | range) and value):
+            break
+        count, value = count * len(value), value[0]
+    shape = getattr(value, "shape", ())
+    count *= math.prod(shape) if isinstance(shape, tuple) else 1
+    if count > limit:
+        at_most(f"the number of entries in {name}", count, limit, way_out)
+
+
+def points(name: str, value: Any, dtype: type = float) -> Any:
+    """The times, sizes, counts or levels that one call asks about."""
+    entries(name, value, MAX_POINTS, _FEWER_POINTS)
+    return numbers(name, value, dtype=dtype)
+
+
+def sizes(value: Any) -> Floats:
+    """The sizes of the jobs that one call asks about."""
+    return rates("size", points("size", value), None, zero=True)
 
 
 def refuse(name: str, array: Any, bad: Any, rule: str) -> None:
@@ -51,6 +87,7 @@ def rates(name: str, value: Any, ndim: int | None = 1, *, zero: bool = False) ->
         refuse(name, array, array < 0, "must not be negative")
     else:
         refuse(name, array, array <= 0, "must be positive")
+        refuse(name, array, array < _SMALLEST, "is too small for a float; use another unit")
     return array
 
 
@@ -94,6 +131,8 @@ def length(name: str, array: Any, wanted: int, reason: str) -> None:
 
 def listed(name: str, value: Any) -> list[Any]:
     """The items of a list, tuple, array or pandas column, or the rows of a table."""
+    if hasattr(value, "tocsr") or isinstance(value, range):
+        entries(name, value, MAX_ENTRIES, "use a smaller model")
     if hasattr(value, "columns") or hasattr(value, "tocsr"):
         return list(value.toarray() if hasattr(value, "tocsr") else np.asarray(value))
     if isinstance(value, str | dict | set) or not np.iterable(value):
@@ -118,9 +157,9 @@ def tolerance(value: Any) -> float:
 
 def transform_points(value: Any) -> Any:
     """Arguments of a Laplace-Stieltjes transform: finite, with real parts from zero up."""
-    s = numbers("s", value, dtype=complex)
+    s = points("s", value, complex)
     refuse("s", s, ~np.isfinite(s) | (s.real < 0), "must be finite, with a real part of 0 or more")
-    return s if np.iscomplexobj(value) else s.real
+    return s if np.iscomplexobj(value) or s.imag.any() else s.real
 
 
 def probabilities(name: str, value: Any, ndim: int = 1) -> Floats:
@@ -172,9 +211,11 @@ def stable(load: str, demand: float, capacity: str, supply: float, way_out: str)
 def paired(name: str, values: Any, sizes: Floats) -> Any:
     """`values` broadcast against the sizes of the jobs."""
     try:
-        return np.broadcast(values, sizes)
+        pairs = np.broadcast(values, sizes)
     except ValueError:
         raise ModelError(
             f"{name} has shape {np.shape(values)}, which does not broadcast against "
             f"the shape of size, {sizes.shape}"
         ) from None
+    at_most(f"the number of pairs of {name} and size", pairs.size, MAX_POINTS, _FEWER_POINTS)
+    return pairs

@@ -55,6 +55,15 @@ def tracked(items: Collection[_Item], what: str, unit: str = "steps") -> Iterato
             bar.advance()
 
 
+def parts(count: int, size: int, what: str) -> Iterator[slice]:
+    """Slices of up to `size` points, and at least one, that cover `count` of them, with a bar."""
+    size = max(size, 1)
+    with Progress(what, count, "points") as bar:
+        for first in range(0, count, size):
+            yield slice(first, min(first + size, count))
+            bar.advance(min(size, count - first))
+
+
 def _on_terminal() -> bool:
     try:
         return sys.stderr.isatty()

@@ -16,6 +16,12 @@ from ._law import Law
 from ._phase_type import Exponential
 from ._scipy_law import as_law
 
+MAX_STATES = 2500
+
+
+def _check_size(name: str, matrix: Any) -> None:
+    check.entries(name, matrix, MAX_STATES**2, f"use {MAX_STATES:,} states or fewer")
+
 
 def check_connected(name: str, jumps: Any) -> None:
     """Refuse a chain whose long-run behaviour depends on where it starts."""
@@ -41,6 +47,7 @@ class MAP(Immutable):
     _shown = ("d0", "d1")
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
+        _check_size("d0", d0)
         d0 = check.transition_rates("d0", d0)
         d1 = check.rates("d1", d1, 2, zero=True)
         if d1.shape != d0.shape:
@@ -76,6 +83,7 @@ class MMPP(MAP):
     _shown = ("rates", "generator")
 
     def __init__(self, rates: ArrayLike, generator: ArrayLike) -> None:
+        _check_size("generator", generator)
         self._set(
             rates=check.rates("rates", rates, zero=True),
             generator=check.generator("generator", generator),
@@ -133,6 +141,7 @@ class SemiMarkovArrivals(Immutable):
     _shown = ("routing", "gaps")
 
     def __init__(self, routing: ArrayLike, gaps: Sequence[Sequence[Any]]) -> None:
+        _check_size("routing", routing)
         routing = check.square("routing", check.probabilities("routing", routing, 2))
         check_connected("routing", routing)
         rows = check.listed("gaps", gaps)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats, Immutable, Integers, Moments, unwrap
+from .._base import Complexes, Floats, Immutable, Integers, Moments, finite, unwrap
 from .._errors import ConvergenceError
 from ..numerics._panels import resolving_rule
 from ..numerics._poisson import poisson_head, poisson_range
@@ -23,7 +23,7 @@ class Law(Immutable, Moments):
 
     def sf(self, t: ArrayLike) -> Any:
         """The probability of exceeding t."""
-        return unwrap(self._sf(check.numbers("t", t)))
+        return unwrap(self._sf(check.points("t", t)))
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability of t or less."""
@@ -103,7 +103,7 @@ class Deterministic(Law):
         return 0.0
 
     def _moment(self, k: int) -> float:
-        return self.value**k
+        return finite(lambda: self.value**k, f"moment {k}")
 
     def _sf(self, t: Floats) -> Floats:
         return np.where(t < self.value, 1.0, 0.0)

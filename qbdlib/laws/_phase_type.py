@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .. import _checks as check
-from .._base import EPS, Complexes, Floats, Integers, unwrap
+from .._base import EPS, Complexes, Floats, Integers, finite, unwrap
 from .._errors import ModelError
-from ..numerics._exponential import transition_doublings, with_absorbing_state
+from .._progress import parts, tracked
+from ..numerics._exponential import transient_laws, with_absorbing_state
 from ..numerics._markov import graded_basis, occupation_times, reachable
 from ._law import Law
 
 MAX_PHASES = 2000
 MAX_JUMPS = 10_000
+_MAX_GRADED = 200
 
 
 class PhaseType(Law):
@@ -37,6 +39,7 @@ class PhaseType(Law):
     def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
         initial = check.probabilities("initial", initial)
         _check_phases(len(initial))
+        check.entries("generator", generator, MAX_PHASES**2, "use a law with fewer phases")
         generator = check.transition_rates("generator", generator)
         check.length("initial", initial, len(generator), "one for each row of generator")
         sums = generator.sum(axis=1)
@@ -57,17 +60,24 @@ class PhaseType(Law):
 
     def pdf(self, t: ArrayLike) -> Any:
         """The density at t."""
-        return unwrap(self._phases_at(check.numbers("t", t), before=0.0) @ self.exit_rates)
+        return unwrap(self._read(check.points("t", t), self.exit_rates, before=0.0))
 
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace-Stieltjes transform, for real or complex s with a real part from 0 up."""
-        points = check.transform_points(s)
-        identity = np.eye(len(self.initial))
-        values = [
-            self.initial @ np.linalg.solve(z * identity - self.generator, self.exit_rates)
-            for z in points.flat
-        ]
-        return unwrap(np.reshape(values, points.shape))
+        points, phases = check.transform_points(s), len(self.initial)
+        values = np.empty(points.size, dtype=points.dtype)
+        # Adding s to the diagonal would lose it beside fast rates. Neither route does that.
+        if phases > _MAX_GRADED:
+            for i, z in enumerate(tracked(points.ravel(), "transform", "points")):
+                times = occupation_times(self.generator, self.exit_rates + z)
+                values[i] = self.initial @ times @ self.exit_rates
+            return unwrap(values.reshape(points.shape))
+        generator, basis, inverse, _ = self._graded
+        for part in parts(points.size, 2**20 // phases**2, "transform"):
+            matrices = points.flat[part][:, None, None] * np.eye(phases) - generator
+            solved = np.linalg.solve(matrices, basis @ self.exit_rates)
+            values[part] = solved @ (self.initial @ inverse)
+        return unwrap(values.reshape(points.shape))
 
     @cached_property
     def _times(self) -> Floats:
@@ -81,24 +91,32 @@ class PhaseType(Law):
     def _from(self, initial: Floats, kept: Any = None) -> "PhaseType":
         """The law with this start, on the phases `kept`: by default those that it can reach."""
         kept = reachable(self.generator, initial > 0) if kept is None else kept
+        if kept.all() and initial is self.initial:
+            return self
         return PhaseType(initial[kept], self.generator[np.ix_(kept, kept)])
 
     def _moment(self, k: int) -> float:
-        return math.factorial(k) * (self.initial @ np.linalg.matrix_power(self._times, k)).sum()
+        def product() -> float:
+            row = self.initial
+            for j in range(1, k + 1):
+                row = j * (row @ self._times)
+            return row.sum()
+
+        return finite(product, f"moment {k}")
 
     def _sf(self, t: Floats) -> Floats:
-        return np.minimum(self._phases_at(t, before=1.0).sum(axis=-1), 1.0)
+        return np.minimum(self._read(t, np.ones(len(self.initial)), before=1.0), 1.0)
 
-    def _phases_at(self, t: Floats, before: float) -> Floats:
-        """The probability of being in each phase; `before` times the initial law for t < 0."""
+    def _read(self, t: Floats, weights: Floats, before: float) -> Floats:
+        """The mean of `weights` over the phase at t, counting 0 once it is over."""
         whole = with_absorbing_state(self.generator, self.exit_rates)
-        rows = np.zeros((t.size, len(self.initial)))
-        for row, time in zip(rows, t.flat, strict=True):
-            if time < 0:
-                row[:] = before * self.initial
-            elif time < math.inf:
-                row[:] = self.initial @ next(transition_doublings(whole, time))[:-1, :-1]
-        return rows.reshape(*t.shape, len(self.initial))
+        values, inside = np.where(t < 0, before, 0.0), (t >= 0) & (t < math.inf)
+        times, start = t[inside], np.append(self.initial, 0.0)
+        found = np.empty(len(times))
+        for part in parts(len(times), 2**22 // (len(whole) + 32), "distribution"):
+            found[part] = transient_laws(whole, start, times[part])[:, :-1] @ weights
+        values[inside] = found
+        return values
 
     def _poisson_counts(self, rate: float, count: int) -> Floats:
         times = occupation_times(self.generator, self.exit_rates + rate)

@@ -27,6 +27,10 @@ class ZeroInflated(Law):
         if self.probability > 1:
             raise ModelError(f"probability={self.probability:g} must be 1 or less")
 
+    def var(self) -> float:
+        """The variance."""
+        return self.probability * (self.law.var() + (1 - self.probability) * self.law.mean() ** 2)
+
     def _moment(self, k: int) -> float:
         return self.probability * self.law.moment(k)
 

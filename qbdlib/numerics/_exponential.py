@@ -1,8 +1,8 @@
 """Matrix exponentials that keep slow modes accurate beside fast ones.
 
 Plain scaling and squaring rounds 1 - δ at the first step and then doubles that error at each
-squaring, so a mode 1e8 times slower than the fastest keeps only eight digits. Both functions
-here yield the exponential at t, 2t, 4t, ... for as long as they are asked.
+squaring, so a mode 1e8 times slower than the fastest keeps only eight digits. The two
+generators here yield the exponential at t, 2t, 4t, ... for as long as they are asked.
 """
 
 import math
@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats
+from .._progress import tracked
+
+# Enough of the Poisson law with a mean of 1 or less.
+_TERMS = 24
 
 
 def _halvings(norm: float, t: float) -> int:
@@ -49,6 +53,28 @@ def transition_doublings(generator: Floats, t: float) -> Iterator[Floats]:
             yield matrix
         matrix = matrix @ matrix
         halvings -= 1
+
+
+def transient_laws(generator: Floats, start: Floats, times: Floats) -> Floats:
+    """start exp(generator t), one row for each time. The times share their squarings.
+
+    What is left of a time below the first step is uniformized, and each binary digit above it
+    applies one matrix.
+    """
+    rate = -generator.diagonal().min()
+    step = math.ldexp(1.0, -math.frexp(rate)[1])
+    means = rate * np.fmod(times, step)[:, None]
+    weights = np.cumprod(np.hstack([np.exp(-means), means / np.arange(1, _TERMS)]), axis=1)
+    jump, powers = np.eye(len(start)) + generator / rate, [start]
+    for _ in range(1, _TERMS):
+        powers.append(powers[-1] @ jump)
+    laws, matrices = weights @ np.array(powers), transition_doublings(generator, step)
+    digits = _halvings(rate, float(times.max())) - 3
+    for _ in tracked(range(digits), "matrix exponential"):
+        odd = np.fmod(times, 2 * step) >= step
+        laws[odd] = laws[odd] @ next(matrices)
+        step *= 2
+    return laws
 
 
 def with_absorbing_state(generator: Floats, exits: Floats) -> Floats:

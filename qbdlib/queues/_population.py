@@ -21,7 +21,7 @@ class Population(Moments):
 
     def pmf(self, n: ArrayLike) -> Any:
         """The probability of exactly n jobs."""
-        counts = check.numbers("n", n)
+        counts = check.points("n", n)
         inside = (counts >= 0) & (counts < math.inf) & (counts == np.floor(counts))
         values = np.zeros(counts.shape)
         values[inside] = self._pmf(counts[inside])
@@ -29,7 +29,7 @@ class Population(Moments):
 
     def sf(self, n: ArrayLike) -> Any:
         """The probability of more than n jobs."""
-        counts = np.floor(check.numbers("n", n))
+        counts = np.floor(check.points("n", n))
         inside = (counts >= 0) & (counts < math.inf)
         values = np.where(counts < 0, 1.0, 0.0)
         values[inside] = self._at_least(counts[inside] + 1)

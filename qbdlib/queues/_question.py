@@ -15,6 +15,8 @@ class _Default(float):
 
 
 DEFAULT_TOL: float = _Default(1e-8)
+# The most times that the search for a quantile may move its bracket.
+MAX_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,16 @@ def require(error: Any, tol: float, what: str, way_out: str = "use a wider tol")
 
 def levels_of(p: Any) -> Floats:
     """The levels of quantiles."""
-    levels = check.numbers("p", p)
+    levels = check.points("p", p)
     check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
     return levels
+
+
+def no_quantile(p: float) -> ConvergenceError:
+    """The error for a search that has used up its rounds."""
+    return ConvergenceError(
+        f"the search for the quantile at p={p:.15g} did not end; read it from sf"
+    )
 
 
 def check_resolved(p: float, tol: float) -> None:

@@ -92,10 +92,11 @@ class Queue(Immutable):
             job_class = check.whole("job_class", job_class, 0, self._class_count() - 1)
         if present is not None:
             present = check.whole("present", present, 0, self._most_present())
+            check.at_most("present", present, check.MAX_COUNT, "ask about a shorter queue")
         if phase is not None:
             phase = check.whole("phase", phase, 0, self._phase_count(job_class, present) - 1)
         return Question(
-            None if size is None else check.rates("size", size, None, zero=True),
+            None if size is None else check.sizes(size),
             present,
             phase,
             job_class,

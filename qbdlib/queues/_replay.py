@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Floats
+from .._base import Floats, Integers
 from ..simulation import _servers, _streams
 from ..simulation._engine import MAX_JOBS, Model, follow
 from ._shares import Share, check_share, read_share, servers
@@ -29,26 +29,31 @@ def replay(
         share: While n jobs are present, each is served at ``capacity * share(n)``.
         progress: Whether a run of more than a few seconds shows a progress bar.
     """
-    times = check.numbers("arrival_times", arrival_times, 1)
-    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
-    stamps = np.asarray(arrival_times)
-    if stamps.dtype.kind in "iu" and len(stamps) and stamps.min() > 0:
-        # Nanosecond stamps have more digits than a float, and their differences do not.
-        times = (stamps - stamps.min()).astype(float)
+    check.entries("arrival_times", arrival_times, MAX_JOBS, "replay the log in parts")
+    order, gaps = _gaps(arrival_times)
     work = check.rates("sizes", sizes, zero=True)
-    check.length("sizes", work, len(times), "one for each of arrival_times")
-    check.at_most("the number of jobs", len(times), MAX_JOBS, "replay the log in parts")
+    check.length("sizes", work, len(order), "one for each of arrival_times")
     speed = check.positive("capacity", capacity)
     check_share(share)
-    order = np.argsort(times, kind="stable")
     # A last job that never comes lets the server run empty.
-    gaps = np.append(np.diff(times[order], prepend=times[order[:1]]), np.inf)
-    batch = _streams.plain(gaps, np.append(work[order], 0.0))
+    batch = _streams.plain(np.append(gaps, np.inf), np.append(work[order], 0.0))
     server = _servers.with_speeds(
-        lambda counts: speed * read_share(share, np.minimum(counts, len(times) or 1))
+        lambda counts: speed * read_share(share, np.minimum(counts, len(order) or 1))
     )
-    sojourns = np.empty(len(times))
+    sojourns = np.empty(len(order))
     sojourns[order] = follow(
-        Model(lambda rng: iter([batch]), server), len(times), 0, progress
+        Model(lambda rng: iter([batch]), server), len(order), 0, progress
     ).sojourns
     return sojourns
+
+
+def _gaps(arrival_times: ArrayLike) -> tuple[Integers, Floats]:
+    """The order in which the jobs arrive, and the gap before each."""
+    times = check.numbers("arrival_times", arrival_times, 1)
+    check.refuse("arrival_times", times, np.abs(times) > 1e300, "must be finite, and within ±1e300")
+    # Nanosecond stamps have more digits than a float, and their differences do not.
+    stamps = np.asarray(arrival_times)
+    whole = stamps.dtype.kind in "iu"
+    order = np.argsort(stamps if whole else times, kind="stable")
+    rising = stamps[order].astype(np.uint64) if whole else times[order]
+    return order, np.diff(rising, prepend=rising[:1]).astype(float)

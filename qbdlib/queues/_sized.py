@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._base import Floats, unwrap
 from .._errors import ModelError
-from ._question import Question, check_resolved, levels_of
+from .._progress import tracked
+from ._question import MAX_ROUNDS, Question, check_resolved, levels_of, no_quantile
 from ._sojourn import Sojourn, probabilities
 
 # The tolerance of the tail when none is given: the density jumps at every atom.
@@ -27,11 +28,11 @@ class SizedSojourn(Sojourn):
         self._tail_tol = question.relaxed(DEFAULT_TAIL_TOL).tol
 
     def sf(self, t: ArrayLike) -> Any:
-        times = check.numbers("t", t)
+        times = check.points("t", t)
         check.paired("t", times, self._sizes)
         times, sizes, means = np.broadcast_arrays(times, self._sizes, self.mean())
         values = np.where(times < math.inf, 1.0, 0.0)
-        for size in np.unique(sizes):
+        for size in tracked(np.unique(sizes), "tails", "sizes"):
             inside = (sizes == size) & (times >= 0) & (times < math.inf)
             if inside.any():
                 values[inside] = self._shifted(
@@ -46,7 +47,8 @@ class SizedSojourn(Sojourn):
         levels = levels_of(p)
         check.paired("p", levels, self._sizes)
         cases = np.broadcast(levels, self._sizes, self.mean())
-        return unwrap(np.reshape([self._quantile(*case) for case in cases], cases.shape))
+        times = [self._quantile(*case) for case in tracked(list(cases), "quantiles", "levels")]
+        return unwrap(np.reshape(times, cases.shape))
 
     def atoms(self) -> tuple[Floats, Floats]:
         if self._sizes.ndim:
@@ -78,7 +80,7 @@ class SizedSojourn(Sojourn):
             tails = self._shifted(size, grid, DEFAULT_TAIL_TOL, mean)
             low = grid[tails > 1 - p + DEFAULT_TAIL_TOL].max(initial=0.0)
             high = max(high, 2 * low)
-        while True:
+        for _ in range(MAX_ROUNDS):
             grid = np.union1d(
                 np.linspace(low, high, 33), atoms[(low < atoms) & (atoms < high)][:200]
             )
@@ -92,6 +94,7 @@ class SizedSojourn(Sojourn):
                 return high
             if fall <= 4 * tol:
                 return high + (high - low) * min(excess[i], 0.0) / max(fall, 1e-300)
+        raise no_quantile(p)
 
     def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         raise NotImplementedError

@@ -9,10 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats, Moments, unwrap
-from .._errors import ConvergenceError, UnsupportedError
+from .._base import Complexes, Floats, Moments, finite, unwrap
+from .._errors import UnsupportedError
+from .._progress import tracked
 from ..numerics._inversion import FourierInverter
-from ._question import Question, check_resolved, levels_of, require, unsupported
+from ._question import (
+    MAX_ROUNDS,
+    Question,
+    check_resolved,
+    levels_of,
+    no_quantile,
+    require,
+    unsupported,
+)
 
 
 class Sojourn(Moments):
@@ -34,8 +43,7 @@ class Sojourn(Moments):
         """The mean of the k-th power, for a whole number k."""
         k = check.order(k)
         if k not in self._moments:
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._moments[k] = finite(self._moment(k), f"moment {k}")
+            self._moments[k] = finite(lambda: self._moment(k), f"moment {k}")
         return unwrap(self._moments[k])
 
     def var(self) -> Any:
@@ -78,8 +86,7 @@ class Sojourn(Moments):
 
     @cached_property
     def _kept_variance(self) -> Any:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return finite(self._variance(), "the variance")
+        return finite(self._variance, "the variance")
 
     def _moment(self, k: int) -> Any:
         raise self._unsupported(f"moment {k}")
@@ -92,13 +99,6 @@ class Sojourn(Moments):
 
     def _unsupported(self, what: str) -> UnsupportedError:
         return unsupported(f"{what} of {self._subject}")
-
-
-def finite(value: Any, what: str) -> Any:
-    """Refuse a result that has overflowed."""
-    if not np.isfinite(value).all():
-        raise ConvergenceError(f"{what} is too large for a float; use a larger unit of time")
-    return value
 
 
 def probabilities(values: Floats, tol: float) -> Floats:
@@ -127,7 +127,8 @@ class ContinuousSojourn(Sojourn):
 
     def ppf(self, p: ArrayLike) -> Any:
         levels = levels_of(p)
-        return unwrap(np.reshape([self._quantile(level) for level in levels.flat], levels.shape))
+        times = [self._quantile(level) for level in tracked(levels.ravel(), "quantiles", "levels")]
+        return unwrap(np.reshape(times, levels.shape))
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         lower = self._on_axis(t, lambda times: self._bounds(times)[0], before=1.0)
@@ -147,7 +148,7 @@ class ContinuousSojourn(Sojourn):
     def _on_axis(self, t: ArrayLike, function: Callable[[Floats], Floats], before: float) -> Any:
         """`function` at the finite times from 0 on, `before` at earlier ones, 0 at infinity."""
         self._refuse_waiting()
-        times = check.numbers("t", t)
+        times = check.points("t", t)
         values = np.where(times < math.inf, before, 0.0)
         inside = (times > 0 if before else times >= 0) & (times < math.inf)
         if inside.any():
@@ -165,11 +166,16 @@ class ContinuousSojourn(Sojourn):
             return float(self.sf(t)) - (1 - p)
 
         low = high = self.mean()
-        while excess(high) > 0:
-            low, high = high, 2 * high
-        while excess(low) < 0:
-            low, high = low / 2, low
-        return brentq(excess, low, high, xtol=1e-13 * low, rtol=1e-13) if low < high else low
+        for _ in range(MAX_ROUNDS):
+            if excess(high) > 0:
+                low, high = high, 2 * high
+            elif excess(low) < 0:
+                low, high = low / 2, low
+            else:
+                return (
+                    brentq(excess, low, high, xtol=1e-13 * low, rtol=1e-13) if low < high else low
+                )
+        raise no_quantile(p)
 
     def _lst(self, s: Complexes) -> Complexes:
         if not s.size:

@@ -4,11 +4,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Floats, unwrap
+from .._base import Floats, finite, unwrap
 from ..laws import Law, PhaseType, ZeroInflated
 from ..laws._scipy_law import as_law
 from ..simulation import _servers, _streams
@@ -23,7 +22,7 @@ from ._question import DEFAULT_TOL, Question, unsupported
 from ._queue import Queue
 from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, subject
 from ._shares import Occupancy, Servers, Share, centred, read_share
-from ._sojourn import Sojourn, finite
+from ._sojourn import Sojourn
 from ._wrapped import Thinned, WithMean
 
 
@@ -106,13 +105,11 @@ class StateDependentQueue(Queue):
         )
 
     def _bounds(self, k: int, size: ArrayLike, waiting: bool) -> tuple[Any, Any]:
-        k, sizes = check.order(k), check.rates("size", size, None, zero=True)
-        with np.errstate(over="ignore", invalid="ignore"):
-            higher = self._occupancy.average(k, waiting)
-            mean = higher if k == 1 else self._occupancy.average(1, waiting)
-            bounds = (sizes * mean) ** k, sizes**k * higher
-        lower, upper = (unwrap(finite(bound, f"moment {k}")) for bound in bounds)
-        return lower, upper
+        k, sizes = check.order(k), check.sizes(size)
+        average = partial(self._occupancy.average, waiting=waiting)
+        upper = finite(lambda: sizes**k * average(k), f"moment {k}")
+        lower = upper if k == 1 else finite(lambda: (sizes * average(1)) ** k, f"moment {k}")
+        return unwrap(lower), unwrap(upper)
 
     def _sojourn(self, question: Question) -> Sojourn:
         return self._answer(self.arrival_rate, self.service, question)

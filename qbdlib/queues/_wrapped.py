@@ -84,7 +84,7 @@ class Thinned(Sojourn):
         return np.append(0.0, times), np.append(1 - self._probability, self._probability * masses)
 
     def _scaled(self, tail: Any, t: ArrayLike) -> Any:
-        return unwrap(np.where(check.numbers("t", t) < 0, 1.0, self._probability * tail))
+        return unwrap(np.where(check.points("t", t) < 0, 1.0, self._probability * tail))
 
     def _moment(self, k: int) -> Any:
         return self._probability * self._inner.moment(k)

@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import _checks as check
-from .._base import Floats, Integers
+from .._base import Floats, Integers, finite
+from .._progress import Progress
 from ._kernels import JOB, STATE, Record, random_order, share
 from ._servers import Server
 from ._streams import BATCH, Batch
 
 MAX_JOBS = 30_000_000
 MAX_EVENTS = 100_000_000_000
-PROGRESS_DELAY = 3.0
+MAX_PRESENT = 2**23
 
 
 class Model(NamedTuple):
@@ -54,14 +54,7 @@ def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
     state, tables = states[0], model.server and model.server(len(room))
     state["left"] = count
     batch = None
-    with tqdm(
-        total=count,
-        unit=" jobs",
-        unit_scale=True,
-        delay=PROGRESS_DELAY,
-        disable=not progress,
-        leave=False,
-    ) as bar:
+    with Progress("simulation", count, "jobs", shown=progress) as bar:
         while state["left"]:
             if batch is None or state["position"] == len(batch.sizes):
                 batch, state["position"] = next(stream), 0
@@ -74,6 +67,12 @@ def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
                     target = column[state["arrivals"] :][: len(values)]
                     target[:] = values[: len(target)]
             if state["jobs"] == len(room):
+                check.at_most(
+                    "the number of jobs present at once",
+                    len(room) + 1,
+                    MAX_PRESENT,
+                    "lower the load",
+                )
                 room = np.concatenate([room, room])
                 tables = model.server and model.server(len(room))
             if tables is None:
@@ -83,7 +82,8 @@ def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
                     states, room, batch.gaps, batch.sizes, batch.weights, tables, record, loop_rng
                 )
             _check_pace(int(state["events"]), int(state["arrivals"]), count)
-            bar.update(count - int(state["left"]) - bar.n)
+            bar.advance(count - int(state["left"]) - bar.done)
+    finite(lambda: sojourns, "a sojourn time")
     return Jobs(sojourns, sizes, present, phases, classes, blocked)
 
 

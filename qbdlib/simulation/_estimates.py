@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from .. import _checks as check
 from .._base import Floats, Integers, unwrap
 from .._errors import ModelError, ShortRunWarning
+from .._progress import tracked
 from ._engine import Jobs
 
 BATCHES = 24
@@ -64,9 +65,9 @@ class Simulation:
 
     def sf(self, t: ArrayLike, *, where: ArrayLike | None = None) -> Estimate:
         """The fraction of the jobs that stayed longer than t."""
-        times, mask = check.numbers("t", t), self._mask(where)
+        times, mask = check.points("t", t), self._mask(where)
         rows = []
-        for time in times.flat:
+        for time in tracked(times.ravel(), "estimates", "times"):
             later = (self.sojourn_times > time) & mask
             if 0 < time < math.inf:
                 _warn_if_rare(later, f"t={time:g}")
@@ -76,10 +77,10 @@ class Simulation:
 
     def quantile(self, p: ArrayLike, *, where: ArrayLike | None = None) -> Estimate:
         """The time within which the fraction p of the jobs left."""
-        levels, mask = check.numbers("p", p), self._mask(where)
+        levels, mask = check.points("p", p), self._mask(where)
         check.refuse("p", levels, (levels <= 0) | (levels >= 1), "must lie between 0 and 1")
         ordered, rows = np.sort(self.sojourn_times[mask]), []
-        for level in levels.flat:
+        for level in tracked(levels.ravel(), "estimates", "levels"):
             value = ordered[int(level * len(ordered))]
             _warn_if_rare((self.sojourn_times >= value) & mask, f"p={level:g}")
             # The interval of the tail at that time, read back through the sample's quantiles.
@@ -118,9 +119,11 @@ class Simulation:
         raw = np.asarray(values)
         if raw.shape != mask.shape:
             raise ModelError(f"values has shape {raw.shape}, but needs one entry for each job")
-        return check.numbers(
+        chosen = check.numbers(
             "values", np.where(mask, raw, 0) if raw.dtype.kind in "biuf" else raw
-        ), mask
+        )
+        check.refuse("values", chosen, np.isinf(chosen), "must be finite")
+        return chosen, mask
 
 
 def warn_if_short(sojourns: Floats, memory: float) -> None:
@@ -129,6 +132,7 @@ def warn_if_short(sojourns: Floats, memory: float) -> None:
     starts = _starts(count, 10 * BATCHES)
     means = np.add.reduceat(sojourns, starts) / np.diff(starts, append=count)
     means = np.where(np.ptp(means) > 1e-9 * means.mean(), means - means.mean(), 0.0)
+    means /= np.abs(means).max() or 1.0
     if math.isinf(memory):
         advice = "sizes with an infinite variance make every run too short for the mean"
     elif count < _MEMORIES * memory:
@@ -160,7 +164,8 @@ def _ratio(top: Any, bottom: Any) -> Estimate:
     above, below = (np.add.reduceat(x, _starts(len(x)), dtype=float) for x in (top, bottom))
     value = float(above.sum() / below.sum())
     residuals = above - value * below
-    deviation = residuals.std(ddof=1)
+    unit = np.abs(residuals).max() or 1.0
+    deviation = unit * (residuals / unit).std(ddof=1)
     if not deviation > 0:
         return Estimate(value, value, value)
     # Batch means of a queue lean to the right. Willink's cubic moves the t interval to match.

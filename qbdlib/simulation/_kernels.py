@@ -2,7 +2,8 @@
 
 Each runs until it has finished, needs more jobs or more room, or has spent its budget of events.
 All its state is in arrays, so the caller can look at the clock or the keyboard, and carry on.
-The clock restarts whenever the queue is empty, so a long run loses no digits.
+The clock restarts whenever the queue is empty, so a long run loses no digits. Under sharing each
+running sum also carries its rounding error, so a short job keeps its digits beside a long one.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,11 @@ _EVENTS_PER_CALL = 500_000
 # What is kept between calls. `position` is the next job of the batch, and `left` counts the
 # recorded jobs that have not yet gone.
 STATE = np.dtype(
-    [(name, np.float64) for name in ("clock", "service", "weight", "weight_error")]
+    [
+        (name + part, np.float64)
+        for name in ("clock", "service", "weight")
+        for part in ("", "_error")
+    ]
     + [
         (name, np.int64)
         for name in ("jobs", "phase", "position", "arrivals", "left", "blocked", "events")
@@ -23,7 +28,8 @@ STATE = np.dtype(
 )
 # A job that is present. Under sharing, `finish` is the service per unit of weight at which it ends.
 JOB = np.dtype(
-    [("finish", np.float64), ("arrived", np.float64), ("weight", np.float64), ("id", np.int64)]
+    [(name + part, np.float64) for name in ("finish", "arrived") for part in ("", "_error")]
+    + [("weight", np.float64), ("id", np.int64)]
 )
 
 
@@ -72,12 +78,17 @@ def _choose(sums: Any, low: int, high: int, rng: Any) -> int:
 
 
 @numba.njit(cache=True, inline="always")
-def _add_weight(state: Any, weight: float) -> None:
-    """A compensated sum, so that a huge weight leaves no trace when it goes."""
-    total = state.weight + weight
-    part = total - state.weight
-    state.weight_error += (state.weight - (total - part)) + (weight - part)
-    state.weight = total
+def _add(total: float, error: float, term: float) -> tuple[float, float]:
+    """One step of a compensated sum, whose value is `total` + `error`."""
+    rounded = total + term
+    part = rounded - total
+    return rounded, error + ((total - (rounded - part)) + (term - part))
+
+
+@numba.njit(cache=True, inline="always")
+def _beyond(job: Any, service: float, error: float) -> float:
+    """How far past this service the job ends."""
+    return (job.finish - service) + (job.finish_error - error)
 
 
 @numba.njit(cache=True, inline="always")
@@ -86,8 +97,9 @@ def _pop(heap: Any, count: int) -> None:
     hole = 0
     while 2 * hole + 1 < count:
         child = 2 * hole + 1
-        child += child + 1 < count and heap[child + 1].finish < heap[child].finish
-        if heap[child].finish >= heap[count].finish:
+        left = heap[child]
+        child += child + 1 < count and _beyond(heap[child + 1], left.finish, left.finish_error) < 0
+        if _beyond(heap[child], heap[count].finish, heap[count].finish_error) >= 0:
             break
         heap[hole] = heap[child]
         hole = child
@@ -95,10 +107,10 @@ def _pop(heap: Any, count: int) -> None:
 
 
 @numba.njit(cache=True, inline="always")
-def _open_slot(heap: Any, count: int, finish: float) -> int:
+def _open_slot(heap: Any, count: int, finish: float, error: float) -> int:
     """The place in a heap of `count` jobs for a new one."""
     hole = count
-    while hole and heap[(hole - 1) >> 1].finish > finish:
+    while hole and _beyond(heap[(hole - 1) >> 1], finish, error) > 0:
         heap[hole] = heap[(hole - 1) >> 1]
         hole = (hole - 1) >> 1
     return hole
@@ -130,7 +142,7 @@ def share(
         speed, to_leave, to_switch = 0.0, np.inf, np.inf
         if state.jobs:
             speed = capacities[here] / (state.weight + state.weight_error)
-            work = heap[0].finish - state.service
+            work = _beyond(heap[0], state.service, state.service_error)
             to_leave = work / speed if work > 0 else 0.0
         if starts[here] < starts[here + 1]:
             to_switch = rng.standard_exponential() / sums[starts[here + 1] - 1]
@@ -138,20 +150,24 @@ def share(
         step = min(to_leave, to_switch, to_arrive)
         gaps[state.position] -= step
         if state.jobs:
-            state.clock += step
-            state.service += speed * step
+            state.clock, state.clock_error = _add(state.clock, state.clock_error, step)
+            gain = speed * step
+            state.service, state.service_error = _add(state.service, state.service_error, gain)
 
         if step == to_leave:
-            if heap[0].id < len(sojourns):
-                sojourns[heap[0].id] = state.clock - heap[0].arrived
+            job = heap[0]
+            if job.id < len(sojourns):
+                lost = state.clock_error - job.arrived_error
+                sojourns[job.id] = (state.clock - job.arrived) + lost
                 state.left -= 1
-            _add_weight(state, -heap[0].weight)
+            state.weight, state.weight_error = _add(state.weight, state.weight_error, -job.weight)
             state.jobs -= 1
             _pop(heap, state.jobs)
             if exits[here] < exits[here + 1]:
                 state.phase = exit_phases[_choose(exit_sums, exits[here], exits[here + 1], rng)]
             if not state.jobs:
-                state.clock = state.service = state.weight = state.weight_error = 0.0
+                state.clock = state.service = state.weight = 0.0
+                state.clock_error = state.service_error = state.weight_error = 0.0
             continue
         if step == to_switch:
             event = _choose(sums, starts[here], starts[here + 1], rng)
@@ -163,10 +179,10 @@ def share(
                 first_phases[state.arrivals], blocked[state.arrivals] = state.phase, state.blocked
             state.blocked = 0
         weight = weights[state.position]
-        finish = state.service + sizes[state.position] / weight
-        job = heap[_open_slot(heap, state.jobs, finish)]
-        job.weight = weight
-        _add_weight(state, weight)
+        finish, error = _add(state.service, state.service_error, sizes[state.position] / weight)
+        job = heap[_open_slot(heap, state.jobs, finish, error)]
+        job.weight, job.finish_error, job.arrived_error = weight, error, state.clock_error
+        state.weight, state.weight_error = _add(state.weight, state.weight_error, weight)
         _arrive(state, job, finish, present)
 
 

@@ -11,6 +11,7 @@ from scipy import stats
 from support import close, rngs, within
 
 import qbdlib as q
+from qbdlib import _progress
 from qbdlib.simulation import _engine
 
 pytestmark = pytest.mark.filterwarnings("error::qbdlib.ShortRunWarning")
@@ -200,7 +201,7 @@ def test_a_run_can_be_interrupted_and_shows_its_progress(monkeypatch, capsys):
     MM1.simulate(10_000)
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(_engine, "share", interrupted)
-    monkeypatch.setattr(_engine, "PROGRESS_DELAY", 0)
+    monkeypatch.setattr(_progress, "DELAY", 0)
     with pytest.raises(KeyboardInterrupt):
         MM1.simulate(10_000_000)
     assert "11.0M" in capsys.readouterr().err
