@@ -8,6 +8,7 @@ from scipy.special import betainc
 
 from .._base import Complexes, Floats
 from .._errors import ConvergenceError
+from .._progress import Progress
 
 # The period of the Fourier series, in units of the largest time that it serves. A longer period
 # magnifies errors in the transform less, and needs more terms.
@@ -17,6 +18,7 @@ _MAX_TERMS = 8192
 # By the time that more would be needed, hundreds of periods on, a ripple has died away.
 _MAX_RIPPLE_TERMS = 2048
 _SMOOTHNESS = 10
+_TIMES_AT_ONCE = 2048
 FINEST_TOL = 1e-11
 
 
@@ -64,10 +66,12 @@ class FourierInverter:
             )
         fractions, octaves = np.frexp(t)
         result = np.empty_like(t)
-        for octave in np.unique(octaves):
-            members = np.flatnonzero(octaves == octave)
-            for part in np.array_split(members, 1 + len(members) // 256):
-                result[part] = self._octave(int(octave), fractions[part] / _PERIOD, density)
+        with Progress("inversion", len(t), "times") as bar:
+            for octave in np.unique(octaves):
+                members = np.flatnonzero(octaves == octave)
+                for part in np.array_split(members, 1 + len(members) // _TIMES_AT_ONCE):
+                    result[part] = self._octave(int(octave), fractions[part] / _PERIOD, density)
+                    bar.advance(len(part))
         return np.ldexp(result / _PERIOD, -octaves) if density else result
 
     def _octave(self, octave: int, x: Floats, density: bool) -> Floats:
@@ -81,9 +85,9 @@ class FourierInverter:
             values = self._known(octave, z)
             coefficients = values.copy() if density else (1 - values) / z
             coefficients[0] /= 2
-            waves = 2 * np.exp(np.outer(x[pending], z)) * coefficients
             fewer = terms // 2 if self._kinked else terms * 7 // 8
-            long, short = waves @ taper(terms, terms), waves @ taper(terms, fewer)
+            weights = 2 * coefficients * [taper(terms, terms), taper(terms, fewer)]
+            long, short = _fourier_sums(weights, x[pending]) * np.exp(self._damping * x[pending])
             result[pending] = long.real
             scale = 1 / x[pending] if density else 1.0
             pending = pending[
@@ -104,6 +108,15 @@ class FourierInverter:
             values = np.append(values, self._transform(s, self._accuracy))
             self._values[octave] = values
         return values[: len(z)]
+
+
+def _fourier_sums(weights: Complexes, x: Floats) -> Complexes:
+    """Σ weights[r, k] exp(2πikx) for each row r. Two short tables of waves make all the rest."""
+    width = math.isqrt(weights.shape[1] - 1) + 1
+    blocks = np.zeros((len(weights), width**2), dtype=complex)
+    blocks[:, : weights.shape[1]] = weights
+    angles = 2j * np.pi * np.outer(np.arange(width), x)
+    return (blocks.reshape(-1, width, width) @ np.exp(angles) * np.exp(width * angles)).sum(axis=1)
 
 
 def taper(terms: int, length: int) -> Floats:

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from .._base import Floats
+from .._progress import Progress
 
 # The chain is stiff at u = 1. Over this last stretch the covariance is taken as linear.
 _LAST = 2e-3
@@ -46,26 +47,30 @@ def double_integrals(
     state, one, two = np.zeros((3, size + 1, size + 1))
     state[:size, 1] = law * values[1:]
     u, covariance, first, second, results = 0.0, law @ values[1:] ** 2, 0.0, 0.0, []
-    for time in times:
-        longest = (time - u) / 2
-        while u < min(time, 1 - _LAST):
-            # Each old job is still there with probability 1 - u, so few rows matter late on.
-            rows = min(size, int(size * (1 - u) + 6 * np.sqrt(size * (1 - u) * u) + 12))
-            ends = size + 1 - np.arange(rows)
-            for array in (state, one, two):
-                array[rows] = 0.0
-            stable = 1 / (births.max() + rows / (1 - u) + 30)
-            h = min(min(stable, longest) / care, min(time, 1 - _LAST) - u)
-            a = _stage(state, state, one, births, values, ends, 1 / (1 - u), h / 3)
-            _stage(one, state, two, births, values, ends, 1 / (1 - u - h / 3), 2 * h / 3)
-            # Heun's rule: a quarter of the first slope, and three quarters of the third.
-            one[:rows] = state[:rows] + 0.75 * (one[:rows] - state[:rows])
-            c = _stage(two, one, state, births, values, ends, 1 / (1 - u - 2 * h / 3), 0.75 * h)
-            second += h * first + h * h * (a + c) / 4
-            first += h * (a + 3 * c) / 4
-            u, covariance, slope = u + h, c + (c - a) / 2, (c - a) / (2 * h / 3)
-        rest = max(time - u, 0.0)
-        results.append(
-            second + rest * first + (rest**2 * (covariance / 2 + slope * rest / 6) if rest else 0.0)
-        )
+    with Progress("variance") as bar:
+        for time in times:
+            longest = (time - u) / 2
+            while u < min(time, 1 - _LAST):
+                # An old job is still there with probability 1 - u, so few rows matter late on.
+                rows = min(size, int(size * (1 - u) + 6 * np.sqrt(size * (1 - u) * u) + 12))
+                ends = size + 1 - np.arange(rows)
+                for array in (state, one, two):
+                    array[rows] = 0.0
+                stable = 1 / (births.max() + rows / (1 - u) + 30)
+                h = min(min(stable, longest) / care, min(time, 1 - _LAST) - u)
+                a = _stage(state, state, one, births, values, ends, 1 / (1 - u), h / 3)
+                _stage(one, state, two, births, values, ends, 1 / (1 - u - h / 3), 2 * h / 3)
+                # Heun's rule: a quarter of the first slope, and three quarters of the third.
+                one[:rows] = state[:rows] + 0.75 * (one[:rows] - state[:rows])
+                c = _stage(two, one, state, births, values, ends, 1 / (1 - u - 2 * h / 3), 0.75 * h)
+                second += h * first + h * h * (a + c) / 4
+                first += h * (a + 3 * c) / 4
+                u, covariance, slope = u + h, c + (c - a) / 2, (c - a) / (2 * h / 3)
+                bar.advance()
+            rest = max(time - u, 0.0)
+            results.append(
+                second
+                + rest * first
+                + (rest**2 * (covariance / 2 + slope * rest / 6) if rest else 0.0)
+            )
     return np.array(results)

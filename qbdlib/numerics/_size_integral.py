@@ -13,8 +13,10 @@ import numba
 import numpy as np
 from numpy.polynomial import legendre
 
+from .. import _checks as check
 from .._base import Complexes, Floats, Integers
 from .._errors import ConvergenceError
+from .._progress import Progress
 
 # Chebyshev points, rounded to multiples of 2**-_BITS so that squaring reaches each of them.
 _BITS = 9
@@ -23,127 +25,177 @@ _GAPS = np.diff(_POINTS)
 # The Legendre coefficient of degree 0 is the integral; the last three measure its error.
 _RULES = np.linalg.inv(legendre.legvander(_POINTS / 2 ** (_BITS - 1) - 1, 32))[[0, -3, -2, -1]]
 _MAX_PANELS = 1_000_000
+# In complex multiplications: the work after which the kernel returns to Python, where Ctrl-C can
+# stop it, and the most that the panels of one integral may take.
+_SLICE, _MAX_PANEL_WORK = 100_000_000, 2_000_000_000
+MAX_ENTRIES = 50_000_000
+# From this many multiplications on, a product of matrices is worth a call to BLAS.
+_LARGE = 200
+_FAST = {"contract", "reassoc"}
 
 
-@numba.njit(cache=True)
-def _excess(matrix: Any) -> Any:
-    """exp(matrix) - I, for a matrix of norm 2**-_BITS or less."""
-    total = matrix / 6
-    for k in range(5, 0, -1):
-        total = (matrix + matrix @ total) / k
-    return total
+@numba.njit(cache=True, fastmath=_FAST)
+def _add_product(out: Any, first: Any, second: Any) -> None:
+    """Add first × second to `out`, which must be neither of them."""
+    if first.size * len(second) >= _LARGE:
+        product = np.dot(first, second)
+        for i in range(len(out)):
+            for j in range(len(second)):
+                out[i, j] += product[i, j]
+        return
+    for i in range(len(out)):
+        for k in range(len(second)):
+            for j in range(len(second)):
+                out[i, j] += first[i, k] * second[k, j]
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"}, inline="always")
-def _apply(row: Any, excess: Any, spare: Any) -> None:
-    """Replace `row` by row (I + excess)."""
-    spare[:] = 0
-    for i in range(len(row)):
-        for j in range(len(row)):
-            spare[j] += row[i] * excess[i, j]
-    for j in range(len(row)):
-        row[j] += spare[j]
+@numba.njit(cache=True, inline="always")
+def _assign(out: Any, scale: float, source: Any) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            out[i, j] = scale * source[i, j]
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"})
-def _prepare(ladder: Any, level: int, readouts: Any, rows: Any, gaps: Any) -> None:
-    """Extend the ladder to panels of this level, and carry each readout to every node."""
+@numba.njit(cache=True, fastmath=_FAST)
+def _prepare(matrix: Any, ladder: Any, level: int, readouts: Any, rows: Any, gaps: Any) -> None:
+    """Extend the ladder to panels of this level, and carry the readouts to every node.
+
+    Rung j is exp(matrix × 2 ** (j - _BITS)) - I.
+    """
+    order = len(matrix)
+    if not level:
+        # Horner's rule, with the next two rungs as room to work in.
+        _assign(ladder[0], 1 / (6 * 2**_BITS), matrix)
+        for k in range(5, 0, -1):
+            _assign(ladder[1], 1 / (k * 2**_BITS), matrix)
+            _assign(ladder[2], 1.0, ladder[0])
+            _assign(ladder[0], 1.0, ladder[1])
+            _add_product(ladder[0], ladder[1], ladder[2])
     for j in range(level + _BITS if level else 1, level + _BITS + 1):
-        np.dot(ladder[j - 1], ladder[j - 1], ladder[j])
-        for a in range(ladder.shape[1]):
-            for b in range(ladder.shape[1]):
-                ladder[j, a, b] += 2 * ladder[j - 1, a, b]
-    spare = np.empty_like(readouts[0])
-    for r in range(len(readouts)):
-        row = readouts[r].copy()
-        for node in range(len(gaps) + 1):
-            for a in range(len(row)):
-                rows[level, r, node, a] = row[a]
-            for bit in range(_BITS if node < len(gaps) else 0):
-                if gaps[node] >> bit & 1:
-                    _apply(row, ladder[level + bit], spare)
+        _assign(ladder[j], 2.0, ladder[j - 1])
+        _add_product(ladder[j], ladder[j - 1], ladder[j - 1])
+    here, spare = rows[level], np.empty_like(readouts)
+    _assign(here[0], 1.0, readouts)
+    for node in range(1, len(here)):
+        _assign(here[node], 1.0, here[node - 1])
+        for bit in range(_BITS):
+            if not gaps[node - 1] >> bit & 1:
+                continue
+            if len(readouts) > 2:
+                _assign(spare, 1.0, here[node])
+                _add_product(here[node], spare, ladder[level + bit])
+                continue
+            # The same product, written out: this is the hottest loop of the usual case.
+            for r in range(len(readouts)):
+                for j in range(order):
+                    spare[r, j] = here[node, r, j]
+                for k in range(order):
+                    for j in range(order):
+                        here[node, r, j] += spare[r, k] * ladder[level + bit, k, j]
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"}, inline="always")
-def _dot(first: Any, second: Any) -> complex:
+@numba.njit(cache=True, fastmath=_FAST, inline="always")
+def _read(rows: Any, level: int, node: int, r: int, state: Any) -> complex:
     total = 0j
-    for i in range(len(first)):
-        total += first[i] * second[i]
+    for i in range(len(state)):
+        total += rows[level, node, r, i] * state[i]
     return total
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"}, inline="always")
-def _step(state: Any, excess: Any, spare: Any) -> None:
-    """Replace `state` by (I + excess) state."""
+@numba.njit(cache=True, fastmath=_FAST)
+def _step(state: Any, ladder: Any, rung: int, spare: Any) -> None:
+    """Replace `state` by (I + that rung) state."""
     for i in range(len(state)):
-        spare[i] = _dot(excess[i], state)
+        total = 0j
+        for j in range(len(state)):
+            total += ladder[rung, i, j] * state[j]
+        spare[i] = total
     for i in range(len(state)):
         state[i] += spare[i]
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@numba.njit(cache=True, error_model="numpy", fastmath=_FAST)
 def _integrate(
     matrices: Any,
-    readouts: Any,
-    powers: Any,
-    size_matrix: Any,
-    initial: Any,
-    exits: Any,
-    ones: Any,
-    levels: int,
     thresholds: Any,
+    results: Any,
+    system: Any,
+    size: Any,
+    size_ready: int,
     gaps: Any,
     rules: Any,
-) -> Any:
-    """All rates are in units of the narrowest panel. A failed integral comes back as NaN."""
-    nodes, phases, order = len(gaps) + 1, len(initial), matrices.shape[1]
-    size_ladder = np.empty((levels + _BITS, phases, phases), dtype=np.complex128)
-    size_rows = np.empty((levels, 1, nodes, phases), dtype=np.complex128)
-    ladder = np.empty((levels + _BITS, order, order), dtype=np.complex128)
-    rows = np.empty((levels, len(readouts), nodes, order), dtype=np.complex128)
-    spare, sums = np.empty(order, dtype=np.complex128), np.empty(4, dtype=np.complex128)
-    results = np.full(len(matrices), np.nan + 0j)
-    size_ladder[0] = _excess(size_matrix / 2**_BITS)
-    size_ready = 0
+) -> tuple[int, int]:
+    """Fill in one slice of `results`. All rates are in units of the narrowest panel.
+
+    Returns how many it did, or 0 if one failed, and how many levels of the size's ladder are ready.
+    """
+    readouts, powers, ladder, rows = system
+    size_matrix, initial, exits, ones, size_ladder, size_rows = size
+    levels, nodes, _, order = rows.shape
+    state, mass = np.empty(order, np.complex128), np.empty(len(initial), np.complex128)
+    spare, sums = np.empty(order + len(mass), np.complex128), np.empty(4, np.complex128)
+    panel_work = order**2 + len(mass) ** 2 + nodes * (readouts.size + len(mass) + 8)
+    work = 0
     for i in range(len(matrices)):
-        ladder[0] = _excess(matrices[i] / 2**_BITS)
-        state, mass = np.zeros(order, dtype=np.complex128), initial.copy()
-        state[0] = 1
+        if work > _SLICE:
+            return i, size_ready
+        for j in range(order):
+            state[j] = j == 0
+        for j in range(len(mass)):
+            mass[j] = initial[j]
         total, level, ready, patience = 0j, 0, 0, 0
-        for _ in range(_MAX_PANELS):
+        for _ in range(min(_MAX_PANELS, _MAX_PANEL_WORK // panel_work)):
+            work += panel_work
             if level == ready:
-                _prepare(ladder, level, readouts, rows, gaps)
+                _prepare(matrices[i], ladder, level, readouts, rows, gaps)
+                work += order**3 + 3 * nodes * order * readouts.size
                 ready += 1
             if level == size_ready:
-                _prepare(size_ladder, level, exits, size_rows, gaps)
+                _prepare(size_matrix, size_ladder, level, exits, size_rows, gaps)
                 size_ready += 1
-            sums[:] = 0
+            for k in range(4):
+                sums[k] = 0
             for node in range(nodes):
-                divisor = _dot(rows[level, 0, node], state)
+                divisor = _read(rows, level, node, 0, state)
                 inverse = divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2))
-                value = _dot(size_rows[level, 0, node], mass).real * inverse
+                value = _read(size_rows, level, node, 0, mass).real * inverse
                 if powers[0] > 1:
                     value *= inverse ** (powers[0] - 1)
                 for r in range(1, len(powers)):
-                    value *= (1 - _dot(rows[level, r, node], state) * inverse) ** powers[r]
+                    value *= (1 - _read(rows, level, node, r, state) * inverse) ** powers[r]
                 for k in range(4):
                     sums[k] += rules[k, node] * value
             width = 2.0**level
             if not (abs(sums[1]) + abs(sums[2]) + abs(sums[3])) * width <= thresholds[i]:
                 if level == 0:
-                    break
+                    return 0, size_ready
                 level, patience = level - 1, 4
                 continue
             total += sums[0] * width
-            _step(state, ladder[level + _BITS], spare)
-            _step(mass, size_ladder[level + _BITS], spare)
-            if _dot(mass, ones).real <= thresholds[i] / 16 * abs(state[0]):
+            _step(state, ladder, level + _BITS, spare)
+            _step(mass, size_ladder, level + _BITS, spare)
+            left = 0.0
+            for j in range(len(mass)):
+                left += mass[j].real * ones[j]
+            if left <= thresholds[i] / 16 * abs(state[0]):
                 results[i] = total
                 break
             patience -= 1
             if patience <= 0 and level + 1 < levels:
                 level += 1
-    return results
+        else:
+            return 0, size_ready
+    return len(matrices), size_ready
+
+
+def _room(levels: int, readouts: int, order: int) -> tuple[Complexes, Complexes]:
+    """An empty ladder, and the readouts at the nodes of each level."""
+    shapes = (levels + _BITS, order, order), (levels, len(_POINTS), readouts, order)
+    way_out = "give present as one number, or use a law with fewer phases"
+    check.at_most(
+        "the number of entries in the panels", sum(map(math.prod, shapes)), MAX_ENTRIES, way_out
+    )
+    return np.empty(shapes[0], dtype=complex), np.empty(shapes[1], dtype=complex)
 
 
 def integrate_over_size(
@@ -163,21 +215,25 @@ def integrate_over_size(
     """
     initial, generator, exits, ones = size
     unit = math.ldexp(1.0, math.frexp(span[0])[1] - 1)
-    results = _integrate(
-        matrices * unit,
-        readouts.astype(complex),
-        powers,
+    levels = max(2, math.frexp(span[1])[1] - math.frexp(unit)[1])
+    system = readouts.astype(complex), powers, *_room(levels, *readouts.shape)
+    law = (
         np.ascontiguousarray(generator.T * unit, dtype=complex),
         initial.astype(complex),
         (exits[None] * unit).astype(complex),
-        ones.astype(complex),
-        max(2, math.frexp(span[1])[1] - math.frexp(unit)[1]),
-        accuracy / 4,
-        _GAPS,
-        _RULES,
+        ones.astype(float),
+        *_room(levels, 1, len(initial)),
     )
-    if not np.isfinite(results).all():
-        raise ConvergenceError(
-            "the integral over the job size did not converge; use a wider tol or a lower load"
-        )
+    matrices, thresholds, ready = matrices * unit, accuracy / 4, 0
+    results = np.empty(len(matrices), dtype=complex)
+    with Progress("transform", len(results), "points") as bar:
+        while bar.done < len(results):
+            rest = (array[bar.done :] for array in (matrices, thresholds, results))
+            done, ready = _integrate(*rest, system, law, ready, _GAPS, _RULES)
+            if not done:
+                raise ConvergenceError(
+                    "the integral over the job size did not converge; "
+                    "use a wider tol or a lower load"
+                )
+            bar.advance(done)
     return results

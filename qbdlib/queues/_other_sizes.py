@@ -10,12 +10,15 @@ from .._base import Floats
 from .._errors import ConvergenceError
 from ..laws import Deterministic, Law
 from ..numerics._old_and_new import double_integrals
+from ._occupancy import Occupancy
 from ._question import Question, require
 from ._service_clock import subject
-from ._shares import Occupancy, Servers, centred
+from ._shares import Servers, centred
 from ._sojourn import Sojourn
 
 MAX_JOBS = 1500
+# The steps stop getting shorter when the cubed number of jobs, times their shortening, passes this.
+_MAX_WORK = 3e10
 
 
 class OtherSizes(Sojourn):
@@ -33,7 +36,7 @@ class OtherSizes(Sojourn):
 
     def _moment(self, k: int) -> Any:
         if k == 1:
-            return self._sizes * self._occupancy.average(1, self._question.waiting)
+            return self._sizes * self._occupancy.average(1, self._question.waiting, self._tol)
         return self.var() + self.mean() ** 2 if k == 2 else super()._moment(k)
 
     def _variance(self) -> Any:
@@ -47,12 +50,11 @@ class OtherSizes(Sojourn):
             raise self._unsupported(f"the variance at a size above {value:g}")
         fractions = np.minimum(self._sizes / value, 1.0)
         if isinstance(share, Servers) and (share.m == 1 or (share.m == 2 and not share.permanent)):
-            law, slowdowns = self._occupancy.table(1)
             # By Example 2.1, K permanent jobs make the sojourn a sum of K + 1 independent ones.
             scv = constant_size_scv(share.m, self._load / share.m, fractions) / (
                 share.permanent + 1
             )
-            return scv * (self._sizes * (law @ slowdowns)) ** 2
+            return scv * (self._sizes * self._occupancy.average(1, False, self._tol / 2)) ** 2
         return value**2 * self._by_chain(fractions)
 
     def _by_chain(self, fractions: Floats) -> Floats:
@@ -67,7 +69,7 @@ class OtherSizes(Sojourn):
                 law, self._load * slowdowns, centred(law, slowdowns), times, care
             )
             error, values = np.abs(finer - values) / np.maximum(finer, 1e-300), finer
-            if (error <= self._tol / 3).all():
+            if (error <= self._tol / 3).all() or care * len(law) ** 3 > _MAX_WORK:
                 break
         require(error, self._tol, "the variance")
         return values[back].reshape(fractions.shape)

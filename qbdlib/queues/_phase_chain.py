@@ -69,7 +69,7 @@ class PhaseChain:
         at rate λ(n + 1). So it passes n with probability at most ρⁿ(ρ + (1 - ρ)λ(n + 1)E[size]).
         A given start divides that by its own stationary probability at worst.
         """
-        load, start = self._load, self._present or 0
+        load, start = max(self._load, 1e-100), self._present or 0
         budget = self._tol / 16 * (1 if self._present is None else 1 - load)
         if isinstance(self._found, np.ndarray):
             budget *= max(multinomial(self._others, self._found), 1e-30)

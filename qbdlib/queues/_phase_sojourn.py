@@ -1,12 +1,15 @@
 """Sojourn times on one server with Poisson arrivals and phase-type sizes."""
 
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats
+from .._base import EPS, Complexes, Floats
+from .._progress import tracked
 from ..laws import PhaseType
 from ..numerics._accumulated import before
 from ..numerics._inversion import FourierInverter
@@ -18,7 +21,7 @@ from ._sojourn import ContinuousSojourn, Sojourn
 
 
 class TransformSojourn(ContinuousSojourn):
-    """A job whose size has the law `own`, by its transform. `bounded` may supply bounds."""
+    """A job whose size has the law `own`, by its transform. `bounded()` may give bounds."""
 
     def __init__(
         self,
@@ -26,13 +29,13 @@ class TransformSojourn(ContinuousSojourn):
         subject: str,
         transform: PhaseTransform,
         own: PhaseType,
-        bounded: Sojourn | None = None,
+        bounded: Callable[[], Sojourn] | None = None,
     ) -> None:
-        super().__init__(question, subject, transform.fastest(own))
-        self._system, self._own, self._bounded = transform, own, bounded
+        super().__init__(question, subject, transform.fastest_event(own))
+        self._system, self._own, self._bounded = transform, own, bounded and cache(bounded)
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        return self._bounded.sf_bounds(t) if self._bounded else super().sf_bounds(t)
+        return self._bounded().sf_bounds(t) if self._bounded else super().sf_bounds(t)
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         return self._system.averaged(s, self._own, accuracy)
@@ -86,18 +89,31 @@ class TransformGivenSize(SizedSojourn):
     def _moment(self, k: int) -> Any:
         if k == 1 and self._question.present is None:
             return self._system.stationary_mean(self._sizes, self._tol)
-        values = [self._system.moment(k, x, self._tol) if x else 0.0 for x in self._sizes.flat]
+        values = [self._system.moment(k, x, self._tol) if x else 0.0 for x in self._each_size()]
         return np.reshape(values, self._sizes.shape)
 
     def _variance(self) -> Any:
-        pairs = zip(self._sizes.flat, np.ravel(self.mean()), strict=True)
+        pairs = zip(self._each_size(), np.ravel(self.mean()), strict=True)
         values = [self._system.moment(2, x, self._tol, mean) if x else 0.0 for x, mean in pairs]
         return np.reshape(values, self._sizes.shape)
 
     def _lst(self, s: Complexes) -> Complexes:
-        pairs = check.paired("s", s, self._sizes)
-        values = [self._system.given_size(np.array([z]), x)[0] for z, x in pairs]
-        return np.reshape(values, pairs.shape)
+        check.paired("s", s, self._sizes)
+        points, sizes, means = np.broadcast_arrays(s, self._sizes, self.mean())
+        values = np.where(sizes == 0, 1 + 0j, 0j)
+        with np.errstate(over="ignore"):
+            # The sojourn is at least the size, and rounding turns the phase of exp(-sV).
+            bounds = np.exp(-points.real * sizes)
+            inside = (sizes > 0) & (bounds > 0)
+            turn = EPS * np.abs(points.imag[inside]) * means[inside]
+        require(np.minimum(turn, 2.0) * bounds[inside], self._tol, "the transform at so large an s")
+        for size in tracked(np.unique(sizes[inside]), "transform", "sizes"):
+            members = inside & (sizes == size)
+            values[members] = self._system.given_size(points[members], size)
+        return values
+
+    def _each_size(self) -> Iterator[float]:
+        return tracked(self._sizes.ravel(), "moments", "sizes")
 
     def _atoms(self, size: float) -> tuple[Floats, Floats]:
         return self._system.atoms(size) if size else (np.zeros(1), np.ones(1))
@@ -108,14 +124,15 @@ class TransformGivenSize(SizedSojourn):
         times, masses = times[masses > tol * 1e-6], masses[masses > tol * 1e-6]
 
         def transform(s: Complexes, accuracy: float) -> Complexes:
-            moved = [masses @ np.expm1(-z * times) for z in s]
+            moved = [masses @ np.expm1(-z * times) for z in tracked(s, "atoms", "points")]
             return self._system.given_size(s, size) - moved
 
         inverter = self._inverters.setdefault(
             (size, tol), FourierInverter(transform, tol, kinked=True, ripple=size)
         )
         values, late = np.ones(len(t)), ~before(t, size)
-        values[late] = inverter.sf(t[late]) + [masses @ before(time, times) for time in t[late]]
+        ahead = [masses @ before(time, times) for time in tracked(t[late], "atoms", "times")]
+        values[late] = inverter.sf(t[late]) + ahead
         return values
 
 

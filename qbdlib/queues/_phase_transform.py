@@ -22,6 +22,8 @@ from scipy.special import gammaln, roots_legendre, xlogy
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats, Integers
+from .._errors import ConvergenceError
+from .._progress import parts, tracked
 from ..laws import PhaseType
 from ..numerics._exponential import expm1_doublings, transition_doublings, with_absorbing_state
 from ..numerics._inversion import FINEST_TOL
@@ -86,21 +88,23 @@ class PhaseTransform:
 
     def given_size(self, s: Complexes, size: float) -> Complexes:
         """The transform for a job of this size."""
-        results = []
-        for part in np.array_split(s, 1 + len(s) * self._order**2 // 2**20):
-            matrices = self._matrices(part)
-            growth = np.maximum(np.linalg.eigvals(matrices).real.max(axis=1), 0.0) * (part != 0)
+        self._check_phases()
+        results = np.empty(len(s), dtype=complex)
+        for part in parts(len(s), 2**22 // self._order**3, "transform"):
+            matrices = self._matrices(s[part])
+            growth = np.maximum(np.linalg.eigvals(matrices).real.max(axis=1), 0.0) * (s[part] != 0)
             shifted = matrices - growth[:, None, None] * np.eye(self._order)
             values = (
                 self._readouts
                 @ (next(expm1_doublings(shifted, size))[:, :, 0] + np.eye(1, self._order)).T
             )
             factors = np.vstack([np.exp(-growth * size) / values[0], 1 - values[1:] / values[0]])
-            results.append(np.prod(factors.T**self._powers, axis=1))
-        return np.concatenate(results)
+            results[part] = np.prod(factors.T**self._powers, axis=1)
+        return results
 
     def atoms(self, size: float) -> tuple[Any, Any]:
         """The job takes size × (n + 1) exactly if no job comes, and none of the n found goes."""
+        self._check_phases()
         others, copies, found = self._others, int(self._powers[0]), self._found
         whole = with_absorbing_state(others.generator, others.exit_rates)
         stays = next(transition_doublings(whole, size))[:-1, :-1].sum(axis=1)
@@ -118,14 +122,15 @@ class PhaseTransform:
 
     def averaged(self, s: Complexes, own: PhaseType, accuracy: float) -> Complexes:
         """The transform for a job whose size has the law `own`."""
-        phases = max(self._order - 1, len(own.initial))
-        check.at_most("the number of phases", phases, MAX_PHASES, "use a law with fewer")
+        self._check_phases(len(own.initial))
         crowd = self._powers.sum() / (1 - self._load * (self._found is None))
-        fastest = crowd * np.abs(s).max() + self.fastest(own)
+        largest = float(np.abs(s).max())
+        fastest = float(crowd) * largest + self._fastest(own)
+        if not fastest < 1e300:
+            raise ConvergenceError(f"the transform at |s|={largest:.3g} is beyond a float's range")
         # For large s the transform is small, and the density near 0 needs its relative accuracy.
         scales = own.exit_rates.max() / np.maximum(own.exit_rates.max(), s.real)
         generator, basis, inverse, ones = own._graded
-        parts = np.array_split(np.arange(len(s)), 1 + len(s) * self._order**2 // 2**22)
         return np.concatenate(
             [
                 integrate_over_size(
@@ -136,17 +141,42 @@ class PhaseTransform:
                     (1 / fastest, _longest(own)),
                     accuracy * scales[part],
                 )
-                for part in parts
+                for part in parts(len(s), 2**22 // self._order**2, "transform")
             ]
         )
 
     def moment(self, k: int, size: float, tol: float, centre: float = 0.0) -> float:
-        """The k-th moment about `centre` for a job of this size."""
+        """The k-th moment for a job of this size. With the mean as `centre`, the variance."""
         matrix = self._expanded(k, size, centre / size / self._powers[0])
         value, bulk = self._moments(k, next(expm1_doublings(matrix, size))[None, :, 0])
         error = 16 * EPS * bulk[0] / abs(value[0]) if value[0] > 0 else math.inf
+        if centre and not error <= tol / 2 and self._found is not None:
+            value[0], error = min((value[0], error), self._by_cumulants(size), key=lambda x: x[1])
         require(error + k * EPS / (1 - self._load), tol, f"moment {k} at size={size:g}")
         return value[0] * size**k
+
+    def _by_cumulants(self, size: float) -> tuple[float, float]:
+        """The variance over size², and its relative error, for a job too small to vary much.
+
+        A job that is found multiplies the transform by w / v, where w = v - z has no term in s:
+        w' = -r T u, for the readout r of z. The variance is the second derivative of the logarithm
+        of the product, in which neither v exp(-sx) nor w has a large part to cancel.
+        """
+        order, found = self._order, self._readouts[1:, 1:]
+        alone = next(expm1_doublings(self._expanded(2, size, 1.0), size))[::order, 0]
+        # The integrals of the unknowns, over the size, are appended to them.
+        matrix, zeros = self._expanded(2, size, 0.0), np.zeros((3 * order, 3 * order))
+        both = np.block([[matrix, zeros], [np.eye(3 * order) / size, zeros]])
+        areas = size * next(expm1_doublings(both, size))[3 * order :, 0].reshape(3, order)[:, 1:]
+        generator = self._others._graded[0]
+        w, bulk = -found @ generator @ areas.T, np.abs(found) @ np.abs(generator) @ np.abs(areas.T)
+        own, counts = (
+            self._powers.sum() * np.array([alone[1] ** 2, -2 * alone[2]]),
+            self._powers[1:],
+        )
+        variance = own.sum() + counts @ (2 * w[:, 2] - w[:, 1] ** 2)
+        error = 64 * EPS * (np.abs(own).sum() + counts @ (2 * bulk[:, 2] + bulk[:, 1] ** 2))
+        return variance, error / variance if variance > 0 else math.inf
 
     def averaged_moment(self, k: int, own: PhaseType, tol: float) -> float:
         """The k-th moment for a job whose size has the law `own`.
@@ -156,16 +186,15 @@ class PhaseTransform:
         unit = own.mean()
         matrix = self._expanded(k, unit, 0.0)
         whole = with_absorbing_state(own.generator, own.exit_rates)
-        first = 1 / self.fastest(own)
+        first = 1 / self._fastest(own)
         panels = math.ceil(math.log2(_longest(own) / first))
         previous = error = math.inf
         for points in (12, 18, 32, 64, 128, 256):
             nodes, weights = roots_legendre(points)
             value = bulk = 0.0
             for offset, count in ((1, 1), (3, panels)):
-                for x, weight in zip(
-                    first * (nodes + offset) / 2, first * weights / 2, strict=True
-                ):
+                rule = np.column_stack([nodes + offset, weights]) * first / 2
+                for x, weight in tracked(rule, f"moment {k}", "nodes"):
                     states = [m[:, 0] for m in islice(expm1_doublings(matrix, x), count)]
                     densities = [
                         own.initial @ m[:-1, :-1] @ own.exit_rates
@@ -181,7 +210,15 @@ class PhaseTransform:
         require(error + k * EPS / (1 - self._load), tol, f"moment {k}")
         return value * unit**k
 
-    def fastest(self, own: PhaseType) -> float:
+    def fastest_event(self, own: PhaseType) -> float:
+        """A bound on the rate at which anything happens to the job or to the others."""
+        return 4 * (self._arrival - min(self._others.generator.min(), own.generator.min()))
+
+    def _check_phases(self, own: int = 1) -> None:
+        phases = max(self._order - 1, own)
+        check.at_most("the number of phases", phases, MAX_PHASES, "use a law with fewer")
+
+    def _fastest(self, own: PhaseType) -> float:
         """A bound on every rate in these equations at s = 0, and in the law `own`."""
         return 2 * max(np.abs(self._fixed).sum(axis=1).max(), -own.generator.min())
 

@@ -9,9 +9,10 @@ from ..laws import PhaseType
 from ..numerics._counts import all_counts
 from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
 from ._given_size import GivenSize, SojournGivenSize
+from ._occupancy import Occupancy
 from ._phase_chain import multinomial
 from ._question import Question
-from ._shares import Occupancy, rewards
+from ._shares import rewards
 from ._sojourn import Sojourn
 from ._tagged_job import TaggedJob, check_phases, phase_moves
 from ._truncation import Caps

@@ -14,13 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Complexes, Floats
+from .._progress import tracked
 from ..laws import PhaseType
 from ..numerics._birth_death import resolve
 from ..numerics._inversion import talbot_contour
 from ._given_size import SojournGivenSize
+from ._occupancy import Occupancy
 from ._product_form import ProductForm
 from ._question import Question, require
-from ._shares import Occupancy, centred, rewards
+from ._shares import centred, rewards
 from ._sojourn import ContinuousSojourn
 
 
@@ -75,7 +77,7 @@ class ExponentialSizes(ContinuousSojourn):
 
     def _moment(self, k: int) -> float:
         if k == 1 and self._question.present is None:
-            return self._model[2].average(1, self._question.waiting) / self._rate
+            return self._model[2].average(1, self._question.waiting, self._tol) / self._rate
         chain = _Chain(*self._model, k)
         size = 1 / self._rate
         return math.factorial(k) * chain.repeat(k, 1.0, size * chain.rewards, size).real
@@ -89,7 +91,7 @@ class ExponentialSizes(ContinuousSojourn):
         return np.array(
             [
                 chain.start @ resolve(chain.births, chain.deaths, exits + z * chain.rewards, exits)
-                for z in s
+                for z in tracked(s, "transform", "points")
             ]
         )
 
@@ -131,7 +133,7 @@ class ExponentialSizesGivenSize(SojournGivenSize):
             return float((weights @ [chain.repeat(k, z, rates, size) / z for z in nodes]).real)
 
         values = np.zeros(self._sizes.size)
-        for i in np.flatnonzero(self._sizes):
+        for i in tracked(np.flatnonzero(self._sizes), f"moment {k}", "sizes"):
             size = self._sizes.flat[i]
             rough, fine = invert(size, 13 + k), invert(size, 16 + k)
             error = abs(rough - fine) / abs(fine) if rough != fine else 0.0

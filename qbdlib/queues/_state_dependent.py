@@ -7,12 +7,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Floats, finite, unwrap
+from .._base import finite, unwrap
 from ..laws import Law, PhaseType, ZeroInflated
 from ..laws._scipy_law import as_law
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._memory import backlog_memory
+from ._occupancy import Occupancy
 from ._other_sizes import OtherSizes
 from ._phase_sojourn import TransformGivenSize, TransformSojourn, TransformWait
 from ._phase_transform import PhaseTransform
@@ -20,8 +21,9 @@ from ._population import Population, TabulatedPopulation
 from ._product_form import ProductForm
 from ._question import DEFAULT_TOL, Question, unsupported
 from ._queue import Queue
+from ._saturated import SaturatedPopulation
 from ._service_clock import ExponentialSizes, ExponentialSizesGivenSize, subject
-from ._shares import Occupancy, Servers, Share, centred, read_share
+from ._shares import Servers, Share, read_share
 from ._sojourn import Sojourn
 from ._wrapped import Thinned, WithMean
 
@@ -58,7 +60,8 @@ class StateDependentQueue(Queue):
 
     def population(self) -> Population:
         """The number of jobs present at a random time, (1.2)."""
-        return _Population(self._occupancy)
+        tail = self._occupancy.closed(0)[2]
+        return SaturatedPopulation(tail) if tail else _Population(self._occupancy)
 
     def moment_bounds(self, k: int, size: ArrayLike) -> tuple[Any, Any]:
         """Lower and upper bounds on the k-th moment of the sojourn of a job of this size.
@@ -94,8 +97,7 @@ class StateDependentQueue(Queue):
 
         It holds for every size and every size law, and small jobs come as close as one likes.
         """
-        law, slowdowns = self._occupancy.table(2)
-        return float(law @ centred(law, slowdowns) ** 2 / (law @ slowdowns) ** 2)
+        return self._occupancy.scv()
 
     def _simulated(self) -> Model:
         return Model(
@@ -124,10 +126,15 @@ class StateDependentQueue(Queue):
             if question.present is not None:
                 raise unsupported(f"{subject(question)} given present, unless sizes are phase-type")
             return OtherSizes(question, arrival, service, occupancy)
-        if len(service.initial) == 1:
+        exponential = len(service.initial) == 1
+
+        def chained() -> Sojourn:
+            if not exponential:
+                return ProductForm(
+                    arrival, service, occupancy, question, subject(question)
+                ).sojourn()
             kind = ExponentialSizes if question.size is None else ExponentialSizesGivenSize
             return kind(question, arrival, service, occupancy)
-        chained = ProductForm(arrival, service, occupancy, question, subject(question)).sojourn
 
         def general() -> Sojourn:
             if question.present is not None:
@@ -136,7 +143,9 @@ class StateDependentQueue(Queue):
             return WithMean(question, subject(question), chained, mean)
 
         unsized_wait = question.waiting and question.size is None
-        if not isinstance(share, Servers) or share.m > 1 or unsized_wait:
+        # The chain of exponential sizes is the quicker route until it grows long.
+        short = exponential and occupancy.utilisation <= (0.9995 if question.size is None else 0.99)
+        if not isinstance(share, Servers) or share.m > 1 or unsized_wait or short:
             return general()
         # Example 2.1. The transform takes any number of phases.
         law = service._from(service.initial)
@@ -144,7 +153,7 @@ class StateDependentQueue(Queue):
         if question.waiting:
             return TransformWait(question, transform, general())
         if question.size is None:
-            return TransformSojourn(question, subject(question), transform, law, chained())
+            return TransformSojourn(question, subject(question), transform, law, chained)
         return TransformGivenSize(question, subject(question), transform)
 
 
@@ -152,9 +161,10 @@ class _Population(TabulatedPopulation):
     """Higher moments reach further into the tail, so each gets a table of its own."""
 
     def __init__(self, occupancy: Occupancy) -> None:
-        super().__init__(occupancy.table(0)[0])
+        super().__init__(occupancy.closed(0)[0])
         self._occupancy = occupancy
 
     def _moment_about(self, k: int, centre: float) -> float:
-        table: Floats = self._occupancy.table(k, of_count=True)[0]
-        return TabulatedPopulation(table)._moment_about(k, centre)
+        table, _, tail = self._occupancy.closed(k, of_count=True)
+        law = SaturatedPopulation(tail) if tail else TabulatedPopulation(table)
+        return law._moment_about(k, centre)
