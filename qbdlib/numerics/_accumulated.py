@@ -19,6 +19,7 @@ from scipy import sparse
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats, Integers
 from .._errors import ConvergenceError
+from .._progress import tracked
 from ._exponential import expm1_doublings
 from ._inversion import taper
 
@@ -167,7 +168,7 @@ class Accumulated:
                 steps = math.ceil((target - now) * (pace + 2 * terms / max(drift, now))) or 1
                 h = (target - now) / steps
                 advance = (self._split if now <= drift else self._relaxed)(gains, h)
-                for _ in range(steps):
+                for _ in tracked(range(steps), "the tail given the size"):
                     plain, spread = _step(self._unchanged, plain, h), advance(spread)
                 now, state = target, (plain, spread.sum(axis=0))
                 if not frame.speed:
@@ -221,7 +222,9 @@ class Accumulated:
             1 + gains.shape[1] * len(whole) * max(len(whole), len(t)) // 2**21,
         )
         transforms = [
-            evolved(whole - part[:, None] * identity).sum(axis=1) for part in parts if len(part)
+            evolved(whole - part[:, None] * identity).sum(axis=1)
+            for part in tracked(parts, "the tail given the size", "blocks")
+            if len(part)
         ]
         rows = np.vstack([np.empty((0, len(t))), *transforms]).T
         unchanged = evolved(self._unchanged.toarray()[None])[0].T

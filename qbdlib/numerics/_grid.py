@@ -1,12 +1,13 @@
 """Functions of a count that may run into the billions, held by their values at a few points.
 
-Low counts are all kept. Above them come panels, each twice as wide as the last, on which a function
-is a polynomial. The nodes are those of the Gauss-Lobatto rule for sums over the panel's integers,
+Low counts are all kept. Above them come panels, ever wider, on each of which a function is a
+polynomial. The nodes are those of the Gauss-Lobatto rule for sums over the panel's integers,
 so its two ends are among them. A step up or down is projected on these polynomials by Galerkin's
 method, and becomes a matrix whose rows sum to 1 but which has negative entries.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,19 +22,20 @@ def first_width(points: int) -> int:
 
 
 class Grid:
-    """The counts below `exact`, then `width` more, then `panels` panels of `points` nodes each.
+    """The counts below `singles`, and then panels of these `widths`, with `points` nodes each.
 
     `rise` and `fall` take a function f to f(n + 1) and f(n - 1). At the last count a rise stays
     where it is, and at 0 the row of `fall` is empty.
     """
 
-    def __init__(self, exact: int, panels: int, points: int, width: int | None = None) -> None:
-        self.exact, self.width = exact, width or first_width(points)
-        self._rules = [_lobatto(self.width << k, points) for k in range(panels)]
-        singles = exact + self.width
+    def __init__(self, singles: int, widths: Sequence[int] = (), points: int = 0) -> None:
+        self.singles, self.widths, panels = singles, widths, len(widths)
+        rules = {width: _lobatto(width, points) for width in set(widths)}
+        self._rules = [rules[width] for width in widths]
+        starts = accumulate(widths, initial=singles)
         self.nodes: Floats = np.concatenate(
             [np.arange(singles) + 0.0]
-            + [exact + (self.width << k) + x for k, (x, _) in enumerate(self._rules)]
+            + [start + x for start, (x, _) in zip(starts, self._rules, strict=False)]
         )
         # The number of counts that each node stands for.
         self.masses: Floats = np.concatenate([np.ones(singles)] + [w for _, w in self._rules])
@@ -54,16 +56,16 @@ class Grid:
     def gathered(self, rows: Floats, powers: Iterator[Floats]) -> Floats:
         """The weight of each panel's nodes under a matrix-geometric law, one row for each node.
 
-        `rows` is the law at the last `width` of the counts that are all kept. `powers` yields the
-        rate matrix to the power `width`, and then its repeated squares.
+        Each panel must be twice as wide as the last. `rows` is the law at as many counts before
+        the first panel as it is wide. `powers` yields the rate matrix to the power of each width.
         """
-        nodes, weights = self.nodes[: self.width], []
-        for k, ((wider, _), power) in enumerate(zip(self._rules, powers, strict=False)):
-            # Here `rows` stands for the first panel's width of counts, or for twice the last's.
+        nodes, weights = self.nodes[: len(rows)], []
+        for (wider, _), width, power in zip(self._rules, self.widths, powers, strict=False):
+            # Moved back by one width, the panel is what `rows` stands for.
             rows = _lagrange(wider, nodes).T @ rows
             weights.append(rows @ power)
             rows = np.vstack([rows, weights[-1]])
-            nodes = np.append(wider, wider + (self.width << k))
+            nodes = np.append(wider, wider + width)
         return np.vstack([rows[:0], *weights])
 
 

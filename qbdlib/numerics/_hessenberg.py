@@ -5,8 +5,10 @@ from typing import Any
 import numba
 import numpy as np
 
+# The operations of one compiled call, between which Ctrl-C is seen.
+_SLICE = 100_000_000
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"})
+
 def solve_lemma(blocks: Any, right: Any) -> Any:
     """Solve x[k] = right[k] + Σⱼ (k + 1 - j) / (k + 2 - j) blocks[j] x[k + 1 - j].
 
@@ -16,7 +18,16 @@ def solve_lemma(blocks: Any, right: Any) -> Any:
     levels, types, width = len(right), right.shape[1], max(len(blocks) - 2, 0)
     # rows[k, i] holds the coefficients of x[k], x[k - 1], ... in x[k][i], and then a constant.
     rows = np.zeros((levels, types, (width + 1) * types + 1), dtype=np.complex128)
-    for k in range(levels - 1, -1, -1):
+    step = _SLICE // (rows[0].size * types) + 1
+    for last in range(levels, 0, -step):
+        _eliminate(rows, blocks, right, max(last - step, 0), last)
+    return _substitute(rows)
+
+
+@numba.njit(cache=True, fastmath={"contract", "reassoc"})
+def _eliminate(rows: Any, blocks: Any, right: Any, first: int, last: int) -> None:
+    levels, types, width = len(right), right.shape[1], max(len(blocks) - 2, 0)
+    for k in range(last - 1, first - 1, -1):
         row, used = rows[k], (min(width, k) + 1) * types
         for i in range(types):
             row[i, -1] = right[k, i]
@@ -41,7 +52,12 @@ def solve_lemma(blocks: Any, right: Any) -> Any:
                     row[other, i] = 0
                     for column in range(row.shape[1]):
                         row[other, column] += weight * row[i, column]
-    x = np.zeros_like(right)
+
+
+@numba.njit(cache=True, fastmath={"contract", "reassoc"})
+def _substitute(rows: Any) -> Any:
+    levels, types, columns = rows.shape
+    x, width = np.zeros((levels, types), dtype=np.complex128), (columns - 1) // types - 1
     for k in range(levels):
         for i in range(types):
             total = rows[k, i, -1]

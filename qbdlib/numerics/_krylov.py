@@ -5,8 +5,8 @@ the others are. E may be singular: that only adds modes which are infinitely fas
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
 
 import numba
 import numpy as np
@@ -18,6 +18,8 @@ from .._progress import Progress
 _SIZES = (10, 16, 22, 30, 40, 54, 72, 96, 128, 170, 230, 300)
 _MAX_ENTRIES = 60_000_000
 _SQUARINGS = 10
+_KEPT_STATES = 300_000
+_Kept = TypeVar("_Kept")
 
 # The (3, 4) Padé approximant of exp(x), less 1, as a sum of weight × x / (x - pole).
 _NUMERATOR, _DENOMINATOR = Polynomial([840, 360, 60, 4]), Polynomial([840, -480, 120, -16, 1])
@@ -32,6 +34,21 @@ def bands(t: Floats, octaves: int) -> list[tuple[float, Integers]]:
         (math.ldexp(6 * 2 ** (octaves / 2), -octaves * int(i)), np.flatnonzero(index == i))
         for i in np.unique(index)
     ]
+
+
+class Recent(Generic[_Kept]):
+    """The spaces that were made last. Each holds its factors, so a large chain keeps only a few."""
+
+    def __init__(self, states: int) -> None:
+        self._most = max(2, _KEPT_STATES // states)
+        self._kept: dict[Hashable, _Kept] = {}
+
+    def get(self, make: Callable[..., _Kept], *key: Hashable) -> _Kept:
+        """``make(*key)``, unless that is still kept."""
+        if key not in self._kept:
+            self._kept = dict([*self._kept.items()][1 - self._most :])
+            self._kept[key] = make(*key)
+        return self._kept[key]
 
 
 class ShiftInvert:

@@ -14,6 +14,8 @@ from .._progress import Progress, tracked
 from ._banded import Banded, fits, reach
 from ._markov import birth_death_logs, closed_classes, occupation_times, stationary
 
+# The most phases that a level may have if it repeats for ever.
+MAX_PHASES = 2500
 _MAX_DOUBLINGS = 128
 # Products of subnormal numbers are many times slower than others, and count for nothing here.
 _NEGLIGIBLE = 1e-150

@@ -5,6 +5,7 @@ from scipy.linalg import schur
 
 from .._base import Floats
 from .._errors import ConvergenceError
+from .._progress import tracked
 
 _MAX_STEPS = 100
 
@@ -27,7 +28,7 @@ def _newton_step(rate: Floats, blocks: Floats) -> Floats:
     residual = basis.conj().T @ (total - rate)
     step = np.zeros((size, size), dtype=complex)
     by_term, by_row = sums.reshape(count, -1), sums.reshape(-1, size)
-    for i in reversed(range(size)):
+    for i in tracked(range(size - 1, -1, -1), "a step of Newton's method", "rows"):
         known = (powers[:, i, i + 1 :] @ step[i + 1 :]).ravel()
         own = powers[:, i, i]
         system = np.eye(size) - (own.real @ by_term + 1j * (own.imag @ by_term)).reshape(size, size)
@@ -50,8 +51,8 @@ def solve_series(blocks: Floats, start: Floats) -> Floats:
     raise ConvergenceError("the rate matrix did not converge; move the load away from the capacity")
 
 
-def polish(blocks: Floats, rest: Floats, rate: Floats) -> tuple[Floats, float]:
-    """R to full precision, and the size of the last correction to it.
+def polish(blocks: Floats, rest: Floats, rate: Floats) -> tuple[Floats, Floats]:
+    """R to full precision, and the last correction to it.
 
     `rest` holds the row sums of the blocks that were left out; with them each row sums to 1.
     Near full load the root z = 1 comes close to the spectrum of R and costs half the digits.
@@ -66,4 +67,4 @@ def polish(blocks: Floats, rest: Floats, rate: Floats) -> tuple[Floats, float]:
     for _ in range(3):
         step = _newton_step(rate, deflated)
         rate = rate + step
-    return rate, float(np.abs(step).sum(axis=1).max())
+    return rate, step

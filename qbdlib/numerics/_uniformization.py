@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base import EPS, Floats
+from .._progress import Progress
 from ._poisson import poisson_range, poisson_window
 
 # The most operations that one call may take, and what a step costs beyond its transitions.
@@ -66,13 +67,15 @@ class Uniformization:
 
     def _advance(self, t: Floats) -> Floats:
         _, last = poisson_range(self._mean_steps(t.max()))
-        while len(self._history) <= last and self._history[-1][0] > self._floor:
-            vector = self._step @ self._vector
-            if len(self._history) % 16 == 0:
-                vector[vector < 1e-200] = 0.0  # subnormal numbers are slow
-            reading = self._readings @ vector
-            self._vector = vector
-            self._history.append(reading)
+        with Progress("uniformization", last + 1 - len(self._history)) as bar:
+            while len(self._history) <= last and self._history[-1][0] > self._floor:
+                vector = self._step @ self._vector
+                if len(self._history) % 16 == 0:
+                    vector[vector < 1e-200] = 0.0  # subnormal numbers are slow
+                reading = self._readings @ vector
+                self._vector = vector
+                self._history.append(reading)
+                bar.advance()
         return np.array(self._history).T
 
     def _mix(self, values: Floats, later: float, t: Floats) -> Floats:

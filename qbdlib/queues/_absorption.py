@@ -9,9 +9,10 @@ import numpy as np
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats
-from .._errors import ConvergenceError
+from .._progress import tracked
 from ..laws import PhaseType
-from ..numerics._krylov import ShiftInvert, bands
+from ..numerics._inversion import FourierInverter
+from ..numerics._krylov import Recent, ShiftInvert, bands
 from ..numerics._poisson import poisson_range
 from ..numerics._resolvent import Resolvent
 from ..numerics._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
@@ -33,7 +34,8 @@ class AbsorptionTime:
         self._phases = len(own.initial)
         self._jumps, self._exits = with_own_phase(job.jumps, job.speeds, own)
         self._start: Any = np.kron(job.start, own.initial)
-        self._spaces: dict[tuple[float, bool], ShiftInvert] = {}
+        self._spaces: Recent[ShiftInvert] = Recent(len(self._start))
+        self._is_chain = self._jumps.data.min(initial=0.0) >= 0 and self._start.min() >= 0
 
     def moment(self, k: int) -> float:
         """k! times the mean of (-H)⁻ᵏ 1."""
@@ -46,18 +48,33 @@ class AbsorptionTime:
     def transform(self, s: Complexes) -> Complexes:
         """The Laplace-Stieltjes transform, by one sparse solve at each point."""
         exits, clock = self._exits + 0j, np.repeat(self._job.clock.diagonal(), self._phases)
-        return np.array([self._start @ self._resolvent(exits + z * clock)(exits) for z in s])
+        points = tracked(s, "transform", "points")
+        return np.array([self._start @ self._resolvent(exits + z * clock)(exits) for z in points])
 
     def distribution(self, t: Floats, density: bool) -> Floats:
         """The tail or the density, by the method that was asked for or should cost less."""
+        if self._method == "uniformization" or (self._method == "auto" and self._few_steps(t)):
+            return self._by_uniformization(t, density)
+        values, errors = self._by_krylov(t, density)
+        missed = ~(errors <= self._tol)
+        if self._method == "auto" and missed.any():
+            # A backlog that drains at a steady pace is a wave, which a Krylov space holds badly.
+            if self._is_chain and self._work(t[missed]) <= MAX_WORK:
+                values[missed] = self._by_uniformization(t[missed], density)
+                return values
+            if not density or t[missed].min() * self._exits.max() >= 1:
+                values[missed] = (self._inverter.pdf if density else self._inverter.sf)(t[missed])
+                return values
+        require(errors, self._tol, "the distribution by the Krylov method")
+        return values
+
+    def _few_steps(self, t: Floats) -> bool:
+        if not self._is_chain:
+            return False
         steps, count = self._steps(t), len(bands(t, _BAND_OCTAVES))
-        cheap = steps < _STEPS_PER_BAND * count and steps * 256 * EPS < self._tol
-        if self._method == "krylov" or (self._method == "auto" and not cheap):
-            try:
-                return self._by_krylov(t, density)
-            except ConvergenceError:
-                if self._method == "krylov" or self._work(t) > MAX_WORK:
-                    raise
+        return steps < _STEPS_PER_BAND * count and steps * 256 * EPS < self._tol
+
+    def _by_uniformization(self, t: Floats, density: bool) -> Floats:
         self._check_work(t)
         lower, upper = self._uniformized.bounds(t)
         require(upper - lower, self._tol, "the tail by uniformization")
@@ -95,6 +112,10 @@ class AbsorptionTime:
         return Resolvent(self._jumps, kills, self._tol * 1e-5, diagonal)
 
     @cached_property
+    def _inverter(self) -> FourierInverter:
+        return FourierInverter(lambda s, _: self.transform(s), self._tol / 4)
+
+    @cached_property
     def _at_zero(self) -> Resolvent:
         return self._resolvent(self._exits)
 
@@ -122,22 +143,18 @@ class AbsorptionTime:
     def _work(self, t: Floats) -> int:
         return self._steps(t) * (self._jumps.nnz + 4 * len(self._start) + STEP_OVERHEAD)
 
-    def _by_krylov(self, t: Floats, density: bool) -> Floats:
+    def _by_krylov(self, t: Floats, density: bool) -> tuple[Floats, Floats]:
         unit = self._exits.max() if density else 1.0
-        result = np.empty(len(t))
+        result, doubts = np.empty(len(t)), np.empty(len(t))
         for shift, members in bands(t, _BAND_OCTAVES):
-            if (shift, density) not in self._spaces:
-                self._spaces[shift, density] = self._space(
-                    shift, self._exits / unit if density else np.ones(len(self._start))
-                )
-            values, errors = self._spaces[shift, density].read(
+            values, errors = self._spaces.get(self._space, shift, density).read(
                 shift * t[members], lambda _, errors: errors[:, 0] <= self._tol / 16
             )
-            require(errors, self._tol, "the distribution by the Krylov method")
-            result[members] = unit * values[:, 0]
-        return result
+            result[members], doubts[members] = unit * values[:, 0], errors[:, 0]
+        return result, doubts
 
-    def _space(self, shift: float, initial: Floats) -> ShiftInvert:
+    def _space(self, shift: float, density: bool) -> ShiftInvert:
+        initial = self._exits / self._exits.max() if density else np.ones(len(self._start))
         solve = self._resolvent(self._exits + shift)
         return ShiftInvert(lambda v: solve(shift * v), initial, self._start[None], solve.noise)
 

@@ -11,12 +11,11 @@ from .. import _checks as check
 from .._base import EPS, Floats
 from ..laws import MAP, PhaseType, SemiMarkovArrivals
 from ..laws._scipy_law import ScipyLaw
-from ..numerics._markov import stationary
-from ..numerics._qbd import Balance, first_passage, level_balance, level_times
+from ..numerics._markov import closed_classes, stationary
+from ..numerics._qbd import MAX_PHASES, Balance, first_passage, level_balance, level_times
 from ..numerics._rate_series import polish, solve_series
 from ._matrix_tail import Powers
 
-MAX_PHASES = 2500
 MAX_TERMS = 2**17
 MAX_ENTRIES = 2**24
 # Past this many phases in all, the series is the cheaper route even for phase-type gaps.
@@ -29,8 +28,7 @@ def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> Powe
     if isinstance(arrivals, SemiMarkovArrivals) and (
         phases is None or len(phases[0]) > _FEW_PHASES
     ):
-        matrix, noise = by_series(arrivals, rate)
-        return Powers(matrix, None, noise)
+        return by_series(arrivals, rate)
     assert phases is not None
     return by_phases(*phases, rate)
 
@@ -70,7 +68,7 @@ def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> Powe
     return Powers(starts @ times @ ends, balance)
 
 
-def by_series(arrivals: SemiMarkovArrivals, rate: float) -> tuple[Floats, float]:
+def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
     """R from R = Σ Rᵏ Aₖ, where Aₖ holds the probabilities of k services in one gap."""
     types = len(arrivals.routing)
     laws = {gap for _, _, gap in arrivals._moves}
@@ -85,6 +83,7 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> tuple[Floats, float]
         blocks = np.zeros((terms + 1, types, types))
         for source, target, gap in arrivals._moves:
             blocks[:, source, target] = arrivals.routing[source, target] * counts[gap]
+        beyond = np.cumsum(blocks[:0:-1], axis=0)[::-1]
         blocks, rest = blocks[:-1], blocks[-1].sum(axis=1)
         matrix = solve_series(blocks, matrix)
         if (np.linalg.matrix_power(matrix, terms) @ rest).max() <= EPS / 16 * matrix.max():
@@ -92,4 +91,44 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> tuple[Floats, float]
         terms *= 2
     matrix, correction = polish(blocks, rest, matrix)
     floor = 64 * EPS if any(isinstance(gap, ScipyLaw) for gap in laws) else 8 * EPS
-    return matrix, floor + (correction / matrix.sum(axis=1).max() if correction else 0.0)
+    moved = np.abs(correction).sum(axis=1).max()
+    plain = Powers(matrix, None, floor + (moved / matrix.sum(axis=1).max() if moved else 0.0))
+    if plain.noise / (1 - plain.decay) < 1e-12:
+        return plain
+    balance = _series_balance(arrivals, rate, np.maximum(matrix, 0.0), beyond, correction, floor)
+    if balance is None or not balance.noise < plain.noise / (1 - plain.decay):
+        return plain
+    return Powers(np.maximum(matrix, 0.0), balance, plain.noise)
+
+
+def _series_balance(
+    arrivals: SemiMarkovArrivals,
+    rate: float,
+    matrix: Floats,
+    beyond: Floats,
+    correction: Floats,
+    floor: float,
+) -> Balance | None:
+    """π (I - R), which is the chance that an arrival of each type finds the queue empty.
+
+    ``beyond[k]`` holds the probabilities of more than k services in a gap. The vector is
+    stationary for Σ Rᵏ beyond[k], the chain of such arrivals. Its scale follows from the services
+    that a gap has time for but no job: they are the spare capacity.
+    """
+    types, services = stationary(arrivals.routing), np.zeros(len(matrix))
+    for source, target, gap in arrivals._moves:
+        services[source] += arrivals.routing[source, target] * rate * gap.mean()
+    unused = np.maximum(services - np.cumsum(beyond.sum(axis=2), axis=0), 0.0)
+    returns, wasted = np.zeros_like(matrix), np.zeros(len(matrix))
+    for block, column in zip(beyond[::-1], unused[::-1], strict=True):
+        returns, wasted = block + matrix @ returns, column + matrix @ wasted
+    if len(closed_classes(returns)) > 1:
+        return None
+    empty, supply = stationary(returns), types @ services
+    # What each type exchanges with the others matters, and not what it keeps.
+    flows, errors = (check.off_diagonal(types[:, None] * m) for m in (matrix, np.abs(correction)))
+    exchange = (errors + floor * flows) / np.maximum(flows, 1e-300)
+    last = empty @ np.linalg.matrix_power(matrix, len(beyond)) @ unused[-1]
+    noise = 3 * EPS * supply / (supply - 1) + 4 * exchange[flows > 0].max(initial=floor)
+    noise += len(beyond) * (floor * supply + last) / (empty @ wasted)
+    return Balance(types, (supply - 1) / (empty @ wasted) * empty, noise)

@@ -58,6 +58,11 @@ class Branching:
         terms = self.means * np.exp(-gammaln(powers + 1).sum(axis=1))
         return sums_by(powers.sum(axis=1), terms)
 
+    def spreads(self) -> Floats:
+        """For each phase, the mean of a geometric count with the same ratio of its moments."""
+        units = np.eye(self._powers.shape[1], dtype=np.int64)
+        return self.means[rank(2 * units)] / (2 * self.means[rank(units)])
+
     def job(self, weight: float) -> TaggedJob:
         """A job with this weight that arrives in steady state."""
         kept, size = slice(self._kept), self._kept

@@ -22,7 +22,9 @@ from ._branching import Branching
 from ._classes import check_classes, own_law
 from ._geometric import binomial_weights
 from ._given_size import GivenSize, SojournGivenSize
+from ._graded import without_diagonal
 from ._memory import backlog_memory
+from ._plane import Plane, steady_weights
 from ._population import Population
 from ._question import DEFAULT_TOL, Question, require
 from ._queue import Queue
@@ -108,15 +110,25 @@ class DiscriminatoryQueue(Queue):
         tol, present = question.tol, question.present
         exact = question.method == "auto" and present is None
 
-        def caps(build: Callable[[int], Any]) -> Caps[Any]:
-            return Caps(build, (present or 0) + 1, self.load, tol)
+        def caps(solver: Callable[[Callable[[float], TaggedJob]], Any], own: int = 1) -> Caps[Any]:
+            """`solver` takes the job of each weight, whose size law has up to `own` phases."""
+
+            def on_states(cap: int) -> Any:
+                check_phases(len(self._phase_weights), cap, own)
+                return solver(lambda weight: self._job(cap, weight, present))
+
+            def on_grid(points: int) -> Any:
+                return solver(self._graded_jobs(points, present, own))
+
+            smooth = len(self._phase_weights) <= 2 and question.method != "uniformization"
+            return Caps(on_states, (present or 0) + 1, self.load, tol, on_grid if smooth else None)
 
         if question.size is not None:
             weight = self.weights[self._one_class(question.job_class, "size")]
             return SojournGivenSize(
                 question,
                 _SUBJECT,
-                caps(lambda cap: GivenSize(self._job(cap, weight, present), tol)),
+                caps(lambda job: GivenSize(job(weight), tol)),
                 (lambda k: GivenSize(self._branching(k, tol).job(weight), tol)) if exact else None,
             )
 
@@ -131,18 +143,12 @@ class DiscriminatoryQueue(Queue):
                 for c, own in owns.items()
             ]
 
-        def on_states(cap: int) -> Mixture:
-            check_phases(
-                len(self._phase_weights), cap, max(len(own.initial) for own in owns.values())
-            )
-            return mixture(lambda weight: self._job(cap, weight, present))
-
         return AbsorbedSojourn(
             question,
             _SUBJECT,
             self.arrival_rates.sum() - min(law.generator.min() for law in self.services),
             max(own.exit_rates.max() for own in owns.values()),
-            caps(on_states),
+            caps(mixture, max(len(own.initial) for own in owns.values())),
             (lambda k: mixture(self._branching(k, tol).job)) if exact else None,
         )
 
@@ -182,6 +188,24 @@ class DiscriminatoryQueue(Queue):
             return 2 * overflows * emptying / flows.sum() + 1e-12
 
         return replace(TaggedJob.on_states(jumps, speeds, flows, levels), doubt=doubt)
+
+    def _graded_jobs(
+        self, points: int, present: int | None, own_phases: int
+    ) -> Callable[[float], TaggedJob]:
+        """`_job` for each weight, with the counts of one or two phases on grids."""
+        weights, rate = self._phase_weights, self.arrival_rates.sum()
+        scales = 1 + self._branching(2, 1.0).spreads()
+        plane = Plane(self._others, scales, (present or 0) + 1, points, own_phases=own_phases)
+
+        def chain(own_weight: float) -> tuple[Any, Floats]:
+            total = plane.counts @ weights + own_weight
+            total[total == 0] = 1.0
+            jumps = rate * plane.arrivals() + sum(plane.services(weights / total[:, None]))
+            return without_diagonal(jumps), own_weight / total
+
+        law = steady_weights(chain(0.0)[0], likely=0)
+        flows = law if present is None else law * (plane.levels == present)
+        return lambda weight: TaggedJob.on_states(*chain(weight), flows, plane.levels)
 
 
 class _Population(CutPopulation):

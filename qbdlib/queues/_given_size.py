@@ -19,7 +19,7 @@ from scipy import sparse
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats
 from ..numerics._accumulated import Accumulated, same_speed, speed_classes
-from ..numerics._krylov import ShiftInvert, bands
+from ..numerics._krylov import Recent, ShiftInvert, bands
 from ..numerics._resolvent import Resolvent
 from ._question import Question, require
 from ._size_series import Outages, relative_cost_mean, series_moments
@@ -33,13 +33,13 @@ class GivenSize:
 
     def __init__(self, job: TaggedJob, tol: float) -> None:
         self.job, self._tol = job, tol
-        self._spaces: dict[tuple[float, int, bool], tuple[ShiftInvert, float]] = {}
+        self._spaces: Recent[tuple[ShiftInvert, float]] = Recent(len(job.one))
 
     def moment(self, k: int, sizes: Floats) -> Floats:
         """The k-th moment at each positive size."""
         result = np.empty(len(sizes))
         for shift, members in bands(sizes, max(1, 6 // k)):
-            values, errors = self._space(shift, k, centred=False)[0].read(
+            values, errors = self._spaces.get(self._space, shift, k, False)[0].read(
                 shift * sizes[members], lambda v, e: e[:, -1] <= self._tol / 16 * v[:, -1]
             )
             require(errors[:, -1] / np.maximum(values[:, -1], 1e-300), self._tol, f"moment {k}")
@@ -59,7 +59,7 @@ class GivenSize:
 
         result = np.empty(len(sizes))
         for shift, members in bands(sizes, 3):
-            space, slowdown = self._space(shift, 2, centred=True)
+            space, slowdown = self._spaces.get(self._space, shift, 2, True)
             variance, error = spread(*space.read(shift * sizes[members], enough))
             # Rounding in the sojourn itself, which is all that is left when it is a constant.
             floor = (4 * EPS * slowdown * sizes[members]) ** 2
@@ -113,13 +113,11 @@ class GivenSize:
 
     def _space(self, shift: float, k: int, centred: bool) -> tuple[ShiftInvert, float]:
         """The Krylov space of the moments up to k, and the slowdown that they are centred on."""
-        if (shift, k, centred) not in self._spaces:
-            job = self.job
-            solve = self._resolvent(shift * job.speeds, exact=centred)
-            slowdown = shift * job.start @ solve(job.clock @ job.one) if centred else 0.0
-            rewards = job.clock - sparse.diags_array(slowdown * job.speeds)
-            self._spaces[shift, k, centred] = _moment_space(job, solve, shift, rewards, k), slowdown
-        return self._spaces[shift, k, centred]
+        job = self.job
+        solve = self._resolvent(shift * job.speeds, exact=centred)
+        slowdown = shift * job.start @ solve(job.clock @ job.one) if centred else 0.0
+        rewards = sparse.csr_array(job.clock - sparse.diags_array(slowdown * job.speeds))
+        return _moment_space(job, solve, shift, rewards, k), slowdown
 
 
 def _moment_space(

@@ -29,7 +29,7 @@ def grid_for(tail: MatrixTail, exact: int, points: int, phases: int) -> Grid:
         MAX_BLOCK_ENTRIES // 2,
         "use fewer phases, or a wider tol",
     )
-    return Grid(exact, panels, points)
+    return Grid(exact + width, [width << k for k in range(panels)], points)
 
 
 def shared_levels(grid: Grid, lowest: int, down: Any, local: Any, up: Any) -> tuple[Any, Floats]:
@@ -41,4 +41,9 @@ def shared_levels(grid: Grid, lowest: int, down: Any, local: Any, up: Any) -> tu
     others = sparse.diags_array((jobs - 1) / jobs) @ grid.fall
     pairs = (others, down), (sparse.eye_array(len(jobs)), np.maximum(local, 0)), (grid.rise, up)
     jumps: Any = sum(sparse.kron(a, sparse.csr_array(b), format="csr") for a, b in pairs)
-    return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal())), np.repeat(jobs, len(up))
+    return without_diagonal(jumps), np.repeat(jobs, len(up))
+
+
+def without_diagonal(jumps: Any) -> Any:
+    """The jumps that change the state."""
+    return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal()))

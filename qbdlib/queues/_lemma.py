@@ -18,6 +18,7 @@ from scipy.special import comb, factorial
 
 from .. import _checks as check
 from .._base import Complexes, Floats
+from .._progress import tracked
 from ..laws import Deterministic, SemiMarkovArrivals
 from ..numerics._hessenberg import solve_lemma
 from ..numerics._inversion import FourierInverter
@@ -92,7 +93,7 @@ class Lemma:
         """The Laplace-Stieltjes transform."""
         tails, mu = np.empty(len(s), dtype=complex), self._rate
         times = {gap: gap._discounted_times(s, mu, self._width) for gap in self._laws}
-        for i, z in enumerate(s):
+        for i, z in enumerate(tracked(s, "Lemma 1", "points")):
             stays = {gap: rows[i] for gap, rows in times.items()}
             ends = {
                 gap: np.append(1, mu * stay[:-1]) - (z + mu) * stay for gap, stay in stays.items()

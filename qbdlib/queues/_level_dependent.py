@@ -205,7 +205,7 @@ class LevelDependentQueue(Queue):
             line = tangent(job)
             return np.array([line.slope, line.offset])
 
-        return Line(*self._caps(question, lambda job, _: job).settle(numbers).tolist())
+        return Line(*self._caps(question, lambda job: job).settle(numbers).tolist())
 
     def approximate_mean(self, size: ArrayLike) -> Any:
         """The paper's approximation of the mean sojourn: the lower of asymptote and tangent."""
@@ -229,17 +229,16 @@ class LevelDependentQueue(Queue):
         return self._model.width(present + 1)
 
     def _caps(
-        self, question: Question, solver: Callable[[TaggedJob, str], Solver], own_phases: int = 1
+        self, question: Question, solver: Callable[[TaggedJob], Solver], own_phases: int = 1
     ) -> Caps[Solver]:
-        """`solver` takes a job and a method."""
         model, given = self._model, (question.present, question.phase)
 
         def on_states(cap: int) -> Solver:
             check_size(states_by_level(model.levels, cap, len(model.law.initial), 1), own_phases)
-            return solver(model.job(cap, *given), question.method)
+            return solver(model.job(cap, *given))
 
         def on_grid(points: int) -> Solver:
-            return solver(model.graded_job(points, *given), "krylov")
+            return solver(model.graded_job(points, *given))
 
         smooth = on_grid if question.method in ("auto", "krylov") else None
         return model.caps(on_states, question.present, question.tol, smooth)
@@ -261,13 +260,13 @@ class LevelDependentQueue(Queue):
     def _law(self, question: Question) -> Sojourn:
         law, tol = self._model.law, question.tol
         if question.size is not None:
-            by_size = self._caps(question, lambda job, _: GivenSize(job, tol))
+            by_size = self._caps(question, lambda job: GivenSize(job, tol))
             return SojournGivenSize(question, _SUBJECT, by_size)
         if question.method == "relative_cost":
             raise ModelError("method='relative_cost' needs a size; give one, or use method='auto'")
 
-        def mixture(job: TaggedJob, method: str) -> Mixture:
-            return [(1.0, AbsorptionTime(job, law, tol, method))]
+        def mixture(job: TaggedJob) -> Mixture:
+            return [(1.0, AbsorptionTime(job, law, tol, question.method))]
 
         capacity = np.concatenate(self.capacities).max()
         fastest = np.concatenate(self.arrival_rates).max() - capacity * law.generator.min()

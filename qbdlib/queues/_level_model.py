@@ -15,13 +15,14 @@ from .._errors import ModelError
 from ..laws import Exponential, PhaseType
 from ..laws._arrivals import check_connected
 from ..numerics._markov import closed_classes, stationary
-from ..numerics._qbd import first_passage, level_balance, level_times
+from ..numerics._qbd import MAX_PHASES, first_passage, level_balance, level_times
 from ..numerics._resolvent import Resolvent
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._geometric import GeometricPopulation
 from ._graded import grid_for, shared_levels
 from ._level_chain import LevelChain
+from ._level_plane import LevelPlane
 from ._level_rates import Level
 from ._matrix_tail import MatrixTail, Powers, normalised
 from ._memory import backlog_memory, environment_memory
@@ -72,7 +73,7 @@ class LevelModel:
     ) -> Caps[Solver]:
         """The cuts that suit a job which finds `present` others."""
         base = self.top if self._decay is None else max(self.top, (present or 0) + 1)
-        return Caps(build, base, self._decay, tol, on_grid if len(self.law.initial) == 1 else None)
+        return Caps(build, base, self._decay, tol, on_grid if self._has_grids else None)
 
     def chain(self, cap: int, permanent: int = 0) -> LevelChain:
         """The chain on at most `cap` jobs. The last few are kept."""
@@ -96,11 +97,40 @@ class LevelModel:
         return job if self._decay is None else replace(job, doubt=doubt)
 
     def graded_job(self, points: int, present: int | None, phase: int | None) -> TaggedJob:
-        """`job`, for exponential sizes, with the levels above the first that repeats on a grid."""
+        """`job`, with the high levels on a grid."""
+        if len(self.law.initial) == 1:
+            jumps, speeds, flows, levels, phases = self._on_line(points, present or 0)
+        else:
+            plane = self._plane(points, present or 0)
+            jumps, speeds, flows, phases = (
+                plane.jumps(1),
+                plane.speeds(),
+                plane.flows(),
+                plane.phases,
+            )
+            levels = np.rint(plane.jobs).astype(int) + 1
+        chosen = _matching(levels, phases, present, phase)
+        flows = chosen * (1.0 if chosen.sum() == 1 else flows)
+        return TaggedJob.on_states(jumps, speeds, flows, levels)
+
+    @cached_property
+    def _has_grids(self) -> bool:
+        if len(self.law.initial) != 2 or self._decay is None:
+            return len(self.law.initial) == 1
+        alike = len({len(level.arrivals) for level in self.levels}) == 1
+        return alike and self._exponential.law[: self.width(0)].any()
+
+    def _plane(self, points: int, present: int) -> LevelPlane:
+        assert self._decay is not None
+        likely, scale = int(self._exponential.law[: self.width(0)].argmax()), 1 / (1 - self._decay)
+        return LevelPlane(self.levels, self.law, scale, max(self.top, present + 1), points, likely)
+
+    def _on_line(self, points: int, present: int) -> tuple[Any, Floats, Floats, Any, Any]:
+        """For exponential sizes: the jumps, and each state's speed, flow, level and phase."""
         assert self._powers is not None
         top, width, (down, local, up) = self.top, self.width(self.top), self._blocks
         tail = MatrixTail(self._exponential.law[-width:], self._powers)
-        grid = grid_for(tail, max((present or 0) - top + 1, 0), points, width)
+        grid = grid_for(tail, max(present - top + 1, 0), points, width)
         high, jobs = shared_levels(grid, top + 1, down, local, up)
         # This chain ends with the grid's first level, and holds the jumps to it and back.
         chain = self.chain(top + 1, 1)
@@ -115,9 +145,7 @@ class LevelModel:
         phases = np.append(chain.phases[:low], np.arange(len(jobs)) % width)
         speeds = np.append(chain.speeds[:low], self.levels[-1].capacities[phases[low:]] / jobs)
         flows = np.append(self._exponential.after_arrival(chain)[:low], tail.on(grid) @ up)
-        chosen = _matching(levels, phases, present, phase)
-        flows = chosen * (1.0 if chosen.sum() == 1 else flows)
-        return TaggedJob.on_states(jumps, speeds, flows, levels)
+        return jumps, speeds, flows, levels, phases
 
     def _cut_error(self, cap: int) -> float:
         """A bound on the total variation between the stationary laws with and without the cut.
@@ -153,7 +181,14 @@ class LevelModel:
             return GeometricPopulation(masses, tail, tol) if tail else TabulatedPopulation(masses)
         if self._decay is None:
             return TabulatedPopulation(table(self.top))
-        return CutPopulation(table, self.top, self._decay)
+
+        def on_grid(points: int) -> tuple[Floats, Floats]:
+            plane = self._plane(points, 0)
+            return plane.jobs, plane.weights
+
+        return CutPopulation(
+            table, self.top, self._decay, on_grid if self._has_grids else None, tol
+        )
 
     def flows(self) -> tuple[float, float]:
         """The long-run rates of the arrivals that are accepted and blocked, in `closed_form`."""
@@ -219,9 +254,9 @@ class LevelModel:
 
     def _with_excursions(self, last: Level) -> Level:
         """The repeating level, with each excursion above it as one jump of the environment."""
-        stay, mean = np.eye(len(last.arrivals)), self.law.mean()
-        up = last.accepted[:, None] * (stay if last.up is None else last.up)
-        down = last.capacities[:, None] / mean * (stay if last.down is None else last.down)
+        phase_count, mean = len(last.arrivals), self.law.mean()
+        check.at_most("the number of phases that repeat", phase_count, MAX_PHASES, "use fewer")
+        up, down = last.rises(), last.falls() / mean
         check_connected("environment, in the levels that repeat,", last.environment + up + down)
         phases = stationary(last.environment + up + down)
         check.stable(

@@ -27,6 +27,15 @@ class Level:
     up: Floats | None
     down: Floats | None
 
+    def rises(self) -> Floats:
+        """The rates of arrivals, by the phase before and after, where both levels are as wide."""
+        return np.diag(self.accepted) if self.up is None else self.accepted[:, None] * self.up
+
+    def falls(self) -> Floats:
+        """The same for departures, if the sizes are exponential with mean 1."""
+        rates = self.capacities
+        return np.diag(rates) if self.down is None else rates[:, None] * self.down
+
 
 def check_levels(
     arrival_rates: Any,

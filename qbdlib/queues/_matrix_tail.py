@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count, islice
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -134,9 +133,11 @@ class MatrixTail(Tail):
 
     def on(self, grid: Grid) -> Floats:
         """The weights that average a function from its values on the grid, by node and phase."""
-        rows = self.levels(grid.exact + grid.width)
-        squares = islice(map(self.powers.square, count()), grid.width.bit_length() - 1, None)
-        return np.vstack([rows, grid.gathered(rows[grid.exact :], squares)])
+        rows = self.levels(grid.singles)
+        if not grid.widths:
+            return rows
+        squares = (self.powers.square(width.bit_length() - 1) for width in grid.widths)
+        return np.vstack([rows, grid.gathered(rows[-grid.widths[0] :], squares)])
 
     def pmf(self, n: Floats) -> Floats:
         return self._totals(self.first, n)

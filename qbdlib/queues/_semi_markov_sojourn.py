@@ -54,22 +54,21 @@ class Arrival:
             return self._any_size(question, self._random)
         if self._phases is None:
             raise unsupported(f"{self._subject} given the size, unless the gaps are phase-type")
-        caps = self._caps(lambda job, _: GivenSize(job, question.tol), self._random)
+        caps = self._caps(lambda job: GivenSize(job, question.tol), self._random)
         return SojournGivenSize(question, self._subject, caps)
 
-    def _caps(self, solver: Callable[[TaggedJob, str], Solver], then_served: bool) -> Caps[Solver]:
-        """`solver` takes a job and a method."""
+    def _caps(self, solver: Callable[[TaggedJob], Solver], then_served: bool) -> Caps[Solver]:
         assert self._phases is not None
         question, phases = self._question, len(self._phases[0])
         base = (question.present or 0) + 1
 
         def on_states(cap: int) -> Solver:
             check_size([phases] * (check_cap(cap) + 1))
-            return solver(self._job(_up_to(cap), then_served), question.method)
+            return solver(self._job(_up_to(cap), then_served))
 
         def on_grid(points: int) -> Solver:
             grid = grid_for(self._seen, base, points, phases)
-            return solver(self._job(grid, then_served), "krylov")
+            return solver(self._job(grid, then_served))
 
         smooth = None if question.method == "uniformization" else on_grid
         return Caps(on_states, base, self._decay, question.tol, smooth)
@@ -87,8 +86,8 @@ class Arrival:
 
             return LemmaSojourn(question, self._subject, rate, self._decay, lemma)
 
-        def mixture(job: TaggedJob, method: str) -> Mixture:
-            return [(1.0, AbsorptionTime(job, Exponential(rate), question.tol, method))]
+        def mixture(job: TaggedJob) -> Mixture:
+            return [(1.0, AbsorptionTime(job, Exponential(rate), question.tol, question.method))]
 
         fastest = rate - self._phases[0].min()
         caps = self._caps(mixture, then_served)
@@ -142,4 +141,4 @@ class Arrival:
 
 def _up_to(cap: int) -> Grid:
     """Every count up to the cap. An arrival there is lost, but still restarts the gap."""
-    return Grid(check_cap(cap), panels=0, points=2)
+    return Grid(check_cap(cap) + 1)

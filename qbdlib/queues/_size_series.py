@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import EPS, Floats, unwrap
+from .._progress import tracked
 from ..numerics._markov import closed_classes
 from ..numerics._poisson import poisson_range, poisson_window
 from ..numerics._qbd import stationary_by_levels
@@ -130,7 +131,7 @@ def _series(job: TaggedJob, rows: Floats, lowest: Floats, sizes: Floats) -> tupl
     weights = outages.per_service(np.full(len(leaving), 1 / rate))
     stay = 1 - weights * leaving
     history = np.empty(steps + 1)
-    for step in range(steps + 1):
+    for step in tracked(range(steps + 1), "uniformization"):
         lower = lowest
         for j, row in enumerate(rows):
             costs = (j + 1) * lower

@@ -17,7 +17,7 @@ from ..numerics._counts import rank
 
 MAX_STATES = 1_000_000
 MAX_LEVELS = 100_000
-MAX_BLOCK_ENTRIES = 100_000_000
+MAX_BLOCK_ENTRIES = 120_000_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from ._question import DEFAULT_TOL
 Solver = TypeVar("Solver")
 _MAX_CAPS = 24
 # The numbers of nodes in a panel of ever finer grids.
-_POINTS = (8, 11, 16, 22, 32, 45)
+_POINTS = (5, 6, 8, 11, 16, 22, 32, 45)
 # From this decay on, a cut chain has more levels than a grid has nodes.
 _SLOW_DECAY = 0.9
 
@@ -61,8 +61,10 @@ class Caps(Generic[Solver]):
         """`settle`, for an answer that needs only linear algebra. A long backlog goes on grids."""
         if self._on_grid is None:
             return self.settle(answer, scale)
+        # A grid gives about a digit for each node in a panel, and often more.
+        points = [count for count in _POINTS if count + 0.5 >= min(-math.log10(self._tol), 11)]
         try:
-            return self._agreed(self._on_grid, _POINTS, answer, scale, "nodes in a panel")[0]
+            return self._agreed(self._on_grid, points, answer, scale, "nodes in a panel")[0]
         except (ConvergenceError, TooLargeError) as refusal:
             try:
                 return self.settle(answer, scale)
@@ -125,10 +127,26 @@ def absolute(values: Any) -> float:
 
 
 class CutPopulation(Population):
-    """The population of an unbounded queue, from the laws `table(cap)` of cut ones."""
+    """The population of an unbounded queue, from the laws `table(cap)` of cut ones.
 
-    def __init__(self, table: Callable[[int], Floats], base: int, decay: float) -> None:
-        self._caps = Caps(lambda cap: TabulatedPopulation(table(cap)), base, decay, DEFAULT_TOL)
+    `on_grid(points)` gives numbers of jobs and their weights, from which the moments follow too.
+    """
+
+    def __init__(
+        self,
+        table: Callable[[int], Floats],
+        base: int,
+        decay: float,
+        on_grid: Callable[[int], tuple[Floats, Floats]] | None = None,
+        tol: float = DEFAULT_TOL,
+    ) -> None:
+        table = cache(table)
+        self._caps = Caps(lambda cap: TabulatedPopulation(table(cap)), base, decay, tol)
+
+        def listed(cap: int) -> tuple[Any, Floats]:
+            return np.arange(len(table(cap))) + 0.0, table(cap)
+
+        self._weighted = Caps(listed, base, decay, tol, on_grid)
 
     def _pmf(self, n: Floats) -> Floats:
         return self._settled._pmf(n)
@@ -145,4 +163,4 @@ class CutPopulation(Population):
         return self._caps.solver(Population.mean)
 
     def _moment_about(self, k: int, centre: float) -> float:
-        return self._caps.settle(lambda population: population._moment_about(k, centre))
+        return self._weighted.smooth(lambda law: (law[0] - centre) ** k @ law[1])

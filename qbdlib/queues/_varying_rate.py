@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs, lu_solve
+from scipy.linalg import lapack, lu_solve
 
 from .. import _checks as check
 from .._base import EPS, Floats
 from .._errors import ModelError
 from ..laws import Exponential
 from ..laws._arrivals import check_connected
+from ..numerics._dense import factorize
 from ..numerics._markov import birth_death_logs, closed_classes
-from ..numerics._qbd import first_passage, level_balance, level_times, level_weights
+from ..numerics._qbd import MAX_PHASES, first_passage, level_balance, level_times, level_weights
 from ..numerics._spectral import eigenvalues, null_vectors, outer_roots, root_odds
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
@@ -30,7 +31,6 @@ from ._sojourn import Sojourn
 from ._wrapped import WithMean
 
 MAX_STATES = 6000
-MAX_MATRIX_STATES = 2500
 MAX_ENTRIES = 50_000_000
 _POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
 
@@ -250,7 +250,7 @@ class VaryingRateQueue(Queue):
             return float(np.nan_to_num(population._estimate(2, 0.0)[1], nan=np.inf))
 
         spectral = self._population("spectral", tol)
-        if doubt(spectral) <= tol / 10 or len(self.service_rates) > MAX_MATRIX_STATES:
+        if doubt(spectral) <= tol / 10 or len(self.service_rates) > MAX_PHASES:
             return spectral
         return min(spectral, self._population("matrix_geometric", tol), key=doubt)
 
@@ -276,7 +276,7 @@ class VaryingRateQueue(Queue):
         """The blocks of (2.3) that lead down, sideways and up."""
         states = len(self.service_rates)
         check.at_most(
-            "the number of environment states", states, MAX_MATRIX_STATES, "use method='spectral'"
+            "the number of environment states", states, MAX_PHASES, "use method='spectral'"
         )
         local = np.diag(self.up_rates, 1) + np.diag(self.down_rates, -1)
         return np.diag(self.service_rates), local, self.arrival_rate * np.eye(states)
@@ -328,11 +328,11 @@ class VaryingRateQueue(Queue):
             )
             growth = 1 + odds
         overlaps = vectors @ roots
-        norm = np.abs(vectors).sum(axis=1).max()
-        factor, condition = get_lapack_funcs(("getrf", "gecon"), (vectors,))
-        factors, pivots, _ = factor(vectors.T, overwrite_a=True)
+        factors = vectors.T
+        norm = lapack.dlange("1", factors)
+        pivots = factorize(factors)
         amounts = lu_solve((factors, pivots), target, check_finite=False)
-        noise = 8 * EPS / max(condition(factors, norm)[0], EPS)
+        noise = 8 * EPS / max(lapack.dgecon(factors, norm)[0], EPS)
         scale = np.abs(amounts).max()
         doubts = noise * growth * (np.abs(amounts) + scale * (np.abs(overlaps) + noise))
         weights = amounts * growth * overlaps

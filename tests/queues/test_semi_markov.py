@@ -101,7 +101,9 @@ def test_the_series_and_the_chain_on_phases_agree(rng):
     arrivals = q.SemiMarkovArrivals(routing / routing.sum(axis=1, keepdims=True), gaps)
     queue = q.SemiMarkovQueue(arrivals, arrivals.rate / rng.choice([1e-9, 0.5, 0.999]))
     by_phases = queue.rate_matrix()
-    assert by_series(arrivals, queue.service_rate)[0] == within(by_phases, 1e-13 * by_phases.max())
+    assert by_series(arrivals, queue.service_rate).rate == within(
+        by_phases, 1e-13 * by_phases.max()
+    )
 
 
 def test_many_types_with_one_gap_law_are_poisson_arrivals():
