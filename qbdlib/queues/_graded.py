@@ -12,23 +12,28 @@ from scipy import sparse
 
 from .. import _checks as check
 from .._base import Floats
+from ..numerics._banded import reach
 from ..numerics._grid import Grid, first_width
 from ._matrix_tail import MatrixTail
-from ._tagged_job import MAX_BLOCK_ENTRIES, check_cap, check_size
+from ._tagged_job import MAX_STATES, check_cap
+
+MAX_FILL = 60_000_000
 
 
-def grid_for(tail: MatrixTail, exact: int, points: int, phases: int) -> Grid:
-    """A grid that keeps the first `exact` levels of `tail`. More `points` also reach higher."""
-    width = first_width(points)
+def grid_for(tail: MatrixTail, exact: int, points: int, moves: Floats) -> Grid:
+    """A grid that keeps the first `exact` levels of `tail`. More `points` also reach higher.
+
+    `moves` is nonzero wherever one phase can follow another.
+    """
+    width, phases = first_width(points), len(moves)
     panels = max(0, tail.doublings(10.0 ** (-2 * points)) - width.bit_length() + 1)
     nodes = check_cap(exact + width + panels * points)
-    check_size([phases] * nodes)
-    check.at_most(
-        "the number of entries that couple the states of the grid",
-        panels * (points * phases) ** 2,
-        MAX_BLOCK_ENTRIES // 2,
-        "use fewer phases, or a wider tol",
-    )
+    way_out = "use fewer phases, or a wider tol"
+    check.at_most("the number of states", nodes * phases, MAX_STATES, way_out)
+    # Elimination can run along the levels or along the phases.
+    longest = reach(sparse.csr_array(moves)) + 1
+    fill = min(phases**2 * (nodes + panels * points**2), phases * nodes**2 * longest)
+    check.at_most("the number of entries in the factors of the grid", fill, MAX_FILL, way_out)
     return Grid(exact + width, [width << k for k in range(panels)], points)
 
 

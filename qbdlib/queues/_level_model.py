@@ -130,7 +130,7 @@ class LevelModel:
         assert self._powers is not None
         top, width, (down, local, up) = self.top, self.width(self.top), self._blocks
         tail = MatrixTail(self._exponential.law[-width:], self._powers)
-        grid = grid_for(tail, max(present - top + 1, 0), points, width)
+        grid = grid_for(tail, max(present - top + 1, 0), points, down + local + up)
         high, jobs = shared_levels(grid, top + 1, down, local, up)
         # This chain ends with the grid's first level, and holds the jumps to it and back.
         chain = self.chain(top + 1, 1)

@@ -59,15 +59,15 @@ class Arrival:
 
     def _caps(self, solver: Callable[[TaggedJob], Solver], then_served: bool) -> Caps[Solver]:
         assert self._phases is not None
-        question, phases = self._question, len(self._phases[0])
+        question, (hidden, ends, starts) = self._question, self._phases
         base = (question.present or 0) + 1
 
         def on_states(cap: int) -> Solver:
-            check_size([phases] * (check_cap(cap) + 1))
+            check_size([len(hidden)] * (check_cap(cap) + 1))
             return solver(self._job(_up_to(cap), then_served))
 
         def on_grid(points: int) -> Solver:
-            grid = grid_for(self._seen, base, points, phases)
+            grid = grid_for(self._seen, base, points, hidden + ends @ starts)
             return solver(self._job(grid, then_served))
 
         smooth = None if question.method == "uniformization" else on_grid

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -41,7 +41,7 @@ class Caps(Generic[Solver]):
         on_grid: Callable[[int], Solver] | None = None,
     ) -> None:
         self._build, self._base, self._decay, self._tol = cache(build), base, decay, tol
-        self._on_grid = cache(on_grid) if on_grid and (decay or 0) > _SLOW_DECAY else None
+        self._on_grid = cache(on_grid) if on_grid and decay is not None else None
 
     def at(self, tol: float) -> "Caps[Solver]":
         """The same solvers, for another tolerance."""
@@ -63,11 +63,16 @@ class Caps(Generic[Solver]):
             return self.settle(answer, scale)
         # A grid gives about a digit for each node in a panel, and often more.
         points = [count for count in _POINTS if count + 0.5 >= min(-math.log10(self._tol), 11)]
+        routes = [
+            partial(self._agreed, self._build, self._caps(), answer, scale, "jobs"),
+            partial(self._agreed, self._on_grid, points, answer, scale, "nodes in a panel"),
+        ]
+        first, second = routes[::-1] if (self._decay or 0) > _SLOW_DECAY else routes
         try:
-            return self._agreed(self._on_grid, points, answer, scale, "nodes in a panel")[0]
+            return first()[0]
         except (ConvergenceError, TooLargeError) as refusal:
             try:
-                return self.settle(answer, scale)
+                return second()[0]
             except TooLargeError:
                 raise refusal from None
 
