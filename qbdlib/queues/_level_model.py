@@ -118,7 +118,7 @@ class LevelModel:
         if len(self.law.initial) != 2 or self._decay is None:
             return len(self.law.initial) == 1
         alike = len({len(level.arrivals) for level in self.levels}) == 1
-        return alike and self._exponential.law[: self.width(0)].any()
+        return alike and bool(self._exponential.law[: self.width(0)].any())
 
     def _plane(self, points: int, present: int) -> LevelPlane:
         assert self._decay is not None
