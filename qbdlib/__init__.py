@@ -29,6 +29,8 @@ if TYPE_CHECKING:
         PhaseType,
         SemiMarkovArrivals,
         ZeroInflated,
+        fit_arrivals,
+        fit_sizes,
     )
     from .queues import (
         Asymptote,
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
         Sojourn,
         StateDependentQueue,
         VaryingRateQueue,
+        least_capacity,
         replay,
         servers,
     )
@@ -80,6 +83,9 @@ __all__ = [
     "UnsupportedError",
     "VaryingRateQueue",
     "ZeroInflated",
+    "fit_arrivals",
+    "fit_sizes",
+    "least_capacity",
     "replay",
     "servers",
 ]

@@ -1,6 +1,8 @@
 """Job sizes, gaps between arrivals, and arrival processes."""
 
 from ._arrivals import MAP, MMPP, SemiMarkovArrivals
+from ._fit_arrivals import fit_arrivals
+from ._fit_sizes import fit_sizes
 from ._law import Deterministic, Law
 from ._phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from ._zero_inflated import ZeroInflated
@@ -16,4 +18,6 @@ __all__ = [
     "PhaseType",
     "SemiMarkovArrivals",
     "ZeroInflated",
+    "fit_arrivals",
+    "fit_sizes",
 ]

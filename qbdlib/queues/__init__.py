@@ -1,5 +1,6 @@
 """The queues, and the results that they return."""
 
+from ._capacity import least_capacity
 from ._discriminatory import DiscriminatoryQueue
 from ._level_dependent import LevelDependentQueue
 from ._phase_type import OperationCounts, PhaseTypeQueue
@@ -26,6 +27,7 @@ __all__ = [
     "Sojourn",
     "StateDependentQueue",
     "VaryingRateQueue",
+    "least_capacity",
     "replay",
     "servers",
 ]

@@ -1,0 +1,77 @@
+"""A phase-type law from measured sizes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._errors import ModelError
+from ..numerics._erlang_mixture import Bins, Mixture, binned, improve
+from ..numerics._model_order import best_order
+from ._phase_type import Erlang, PhaseType, mixture
+from ._zero_inflated import ZeroInflated
+
+_MOST_BRANCHES = 8
+_RANDOM_STARTS = 4
+_WIDEST_RATIO = 1e100
+
+
+def fit_sizes(sizes: ArrayLike, *, max_phases: int = 30, seed: int = 0) -> PhaseType | ZeroInflated:
+    """A phase-type law that fits these sizes, and has exactly their mean.
+
+    It is a mixture of up to eight Erlang laws. Expectation and maximization (EM) climbs the
+    likelihood from several starts, and the Bayesian information criterion picks the number of
+    branches. If some sizes are 0, the result is a `ZeroInflated` whose ``law`` fits the others.
+
+    Args:
+        sizes: The measured sizes, in any order.
+        max_phases: The most phases in all, up to 200. A law with n phases has a squared
+            coefficient of variation of at least 1 / n, so equal sizes use them all.
+        seed: The same seed gives the same starts, and so the same law.
+    """
+    values = check.rates("sizes", sizes, zero=True)
+    phases = check.whole("max_phases", max_phases, 1, 200)
+    rng = np.random.default_rng(check.seed(seed))
+    positive = positive_sizes(values)
+    unit = positive.max()
+    bins = binned(positive / unit)
+    fit = best_order(
+        Mixture(np.ones(1), np.ones(1, dtype=np.int64), np.ones(1)),
+        lambda fit: _starts(bins, fit, phases, rng),
+        lambda fit, steps, gain: improve(bins, fit, phases, steps, gain),
+        lambda fit: (3 * len(fit.probs) - 1) / 2 * math.log(len(positive)),
+        min(_MOST_BRANCHES, phases, len(bins.counts)),
+    )
+    order = np.argsort(fit.means)
+    law = mixture(fit.probs[order], [Erlang(fit.stages[i], unit * fit.means[i]) for i in order])
+    return law if len(positive) == len(values) else ZeroInflated(law, len(positive) / len(values))
+
+
+def positive_sizes(sizes: np.ndarray) -> np.ndarray:
+    """The sizes above 0, or an error if no law can be fitted to them."""
+    positive = sizes[sizes > 0]
+    if not len(positive):
+        raise ModelError(f"none of the {len(sizes):,} sizes is above 0, so there is no work to fit")
+    if positive.min() < positive.max() / _WIDEST_RATIO:
+        raise ModelError(
+            f"the sizes run from {positive.min():g} to {positive.max():g}, a ratio above "
+            f"{_WIDEST_RATIO:g}; set the smallest to 0"
+        )
+    return positive
+
+
+def _starts(bins: Bins, fit: Mixture, phases: int, rng: np.random.Generator) -> Iterator[Mixture]:
+    """The fit with each branch split in two, then branches at random places."""
+    count = len(fit.probs) + 1
+    for i in range(count - 1):
+        kept = np.append(np.arange(count - 1), i)
+        probs, stages, means = fit.probs[kept], fit.stages[kept], fit.means[kept]
+        probs[[i, -1]] /= 2
+        means[[i, -1]] *= np.exp(np.array([-0.7, 0.7]) / math.sqrt(stages[i]))
+        yield Mixture(probs, stages, means)
+    for trial in range(_RANDOM_STARTS):
+        stages = np.full(count, min(1 + 3 * (trial % 2), phases // count))
+        means = rng.choice(bins.means, count, replace=False)
+        yield Mixture(np.full(count, 1 / count), stages, means)

@@ -1,0 +1,115 @@
+"""The least capacity that meets a target for the response time."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import ModelError, QueueError, UnstableError
+from ..simulation import Simulation
+from ._queue import Queue
+
+_REACH = 1e12
+# Stands for the logarithm of 0 or infinity, which a root finder cannot use.
+_FAR = 30.0
+
+
+def least_capacity(
+    model: Callable[[float], Any],
+    time: float,
+    level: float = 0.99,
+    *,
+    start: float = 1.0,
+    low: float | None = None,
+    high: float | None = None,
+    tol: float = 1e-3,
+) -> float:
+    """The least capacity at which the fraction `level` of the jobs leave within `time`.
+
+    The result meets the target, and a capacity lower by the fraction `tol` at most was seen to miss
+    it. If `low` meets it already, that is the result. If `high` misses it, `ModelError` is raised.
+    More capacity must never make the response times longer.
+
+    Args:
+        model: A function from a capacity to a queue, a `Sojourn` or frozen SciPy law, a
+            `Simulation`, or an array of response times such as `replay` returns. A capacity at
+            which it raises `UnstableError` misses the target. A simulation should use the same
+            seed at every capacity.
+        time: The target for the response time.
+        level: The quantile that must meet it, between 0 and 1.
+        start: The first capacity to try.
+        low: The least capacity to try; by default `start` / 1e12.
+        high: The greatest; by default `start` × 1e12.
+        tol: The relative accuracy of the capacity.
+    """
+    from scipy.optimize import brentq
+
+    if not callable(model):
+        raise ModelError(f"model={reprlib.repr(model)} must be a function of the capacity")
+    time, level = check.positive("time", time), check.positive("level", level)
+    if level >= 1:
+        raise ModelError(f"level={level:g} must be below 1; the 99th percentile is level=0.99")
+    start, tol = check.positive("start", start), check.tolerance(tol)
+    low = None if low is None else check.positive("low", low)
+    high = max(start, low or 0) * _REACH if high is None else check.positive("high", high)
+    low = low or min(start, high) / _REACH
+    if low > high:
+        raise ModelError(f"low={low:g} must not be above high={high:g}")
+    seen: dict[float, float] = {}
+
+    def excess(capacity: float) -> float:
+        if capacity not in seen:
+            seen[capacity] = _excess(model, capacity, time, level)
+        return seen[capacity]
+
+    # Steps down stay short, since queues are slow to solve near their load.
+    here, factor = min(max(start, low), high), 2.0
+    meets, there = excess(here) < 0, here
+    while (excess(there) < 0) == meets:
+        if meets and there == low:
+            return low
+        if not meets and there == high:
+            raise ModelError(
+                f"time={time:g} is missed at level={level:g} even with the capacity high={high:g}; "
+                "raise high, or allow more time"
+            )
+        here, there = there, max(there / 2, low) if meets else min(there * factor, high)
+        factor *= 2
+    ends = {math.log(here): here, math.log(there): there}
+    brentq(
+        lambda x: excess(ends.get(x, math.exp(x))), min(ends), max(ends), xtol=tol / 2, maxiter=500
+    )
+    return min(capacity for capacity, value in seen.items() if value < 0)
+
+
+def _excess(model: Callable[[float], Any], capacity: float, time: float, level: float) -> float:
+    """Below 0 if the target is met, above 0 if not, and smooth in between."""
+    try:
+        ratio = _ratio(model(capacity), time, level)
+    except UnstableError:
+        return _FAR
+    except QueueError as error:
+        raise type(error)(f"at the capacity {capacity:.7g}: {error}") from error
+    if math.isnan(ratio):
+        raise ModelError(f"model({capacity:.7g}) gives NaN; keep low and high where it is defined")
+    value = math.log(min(max(ratio, math.exp(-_FAR)), math.exp(_FAR)))
+    return value if ratio > 1 else min(value, -1e-300)
+
+
+def _ratio(result: Any, time: float, level: float) -> float:
+    """Above 1 if the target is missed. One value of a tail costs far less than a quantile."""
+    if isinstance(result, Queue):
+        result = result.sojourn()
+    if isinstance(result, Simulation):
+        return float(result.quantile(level).value) / time
+    if hasattr(result, "sf"):
+        return float(result.sf(time)) / (1 - level)
+    if hasattr(result, "ppf"):
+        return float(result.ppf(level)) / time
+    times = check.rates("the result of model", result, zero=True)
+    if not len(times):
+        raise ModelError("the result of model is empty; it must hold at least one response time")
+    return float(np.quantile(times, level)) / time
