@@ -48,12 +48,14 @@ def fit_arrivals(
         raise ModelError(f"window={width:g} must be at least {times[-1] / _MOST_WINDOWS:.2g}")
     # Half a tick keeps the stamps of a coarse clock away from the edges of the windows.
     windows = ((times + tick / 2) / width).astype(np.int64)
-    # The last window is cut short, and would pass for a lull.
-    whole = windows[windows < int((times[-1] + 1.5 * tick) / width)]
+    # The log may begin and end within a window, which would then pass for a lull.
+    for end, inward in (0, 1), (-1, -1):
+        if np.sum(windows == windows[end]) < np.sum(windows == windows[end] + inward):
+            windows = windows[windows != windows[end]]
     rate = len(times) / times[-1]
-    if len(whole) < 2 * _NEIGHBOURS:
+    if len(windows) < 2 * _NEIGHBOURS:
         return MMPP([rate], [[0.0]])
-    data = record(whole)
+    data = record(windows)
     sample = _sample(data)
     chain = best_order(
         Chain(np.ones(1), np.ones((1, 1))),
@@ -157,5 +159,5 @@ def _process(chain: Chain, step: float, rate: float) -> MMPP:
     flows = (chain.flows + chain.closing)[np.ix_(order, order)]
     jumps = check.off_diagonal(flows) / (step * flows.sum(axis=1, keepdims=True))
     generator = jumps - np.diag(jumps.sum(axis=1))
-    means = chain.means[order]
+    means = np.where(chain.means > 1e-9 * chain.means.max(), chain.means, 0.0)[order]
     return MMPP(means * (rate / MMPP(means, generator).rate), generator)

@@ -14,7 +14,7 @@ from ._phase_type import Erlang, PhaseType, mixture
 from ._zero_inflated import ZeroInflated
 
 _MOST_BRANCHES = 8
-_RANDOM_STARTS = 4
+_RANDOM_STARTS = 12
 _WIDEST_RATIO = 1e100
 
 
