@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         fit_arrivals,
         fit_sizes,
     )
+    from .logs import RequestLog, read_log
     from .queues import (
         Asymptote,
         DiscriminatoryQueue,
@@ -72,6 +73,7 @@ __all__ = [
     "Population",
     "Queue",
     "QueueError",
+    "RequestLog",
     "SemiMarkovArrivals",
     "SemiMarkovQueue",
     "ShortRunWarning",
@@ -86,12 +88,13 @@ __all__ = [
     "fit_arrivals",
     "fit_sizes",
     "least_capacity",
+    "read_log",
     "replay",
     "servers",
 ]
 
 # These load on first use, so that the command line starts without SciPy and Numba.
-_PACKAGES = ("laws", "simulation", "queues")
+_PACKAGES = ("laws", "simulation", "queues", "logs")
 
 
 def __getattr__(name: str) -> Any:

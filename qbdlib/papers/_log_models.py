@@ -1,0 +1,152 @@
+"""The ways to predict a log's response times, each as a function of the total capacity."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import Floats
+from .._errors import ConvergenceError, ShortRunWarning, TooLargeError, UnsupportedError
+from ..laws import MMPP, Law
+from ..queues import Sojourn, StateDependentQueue, replay, servers
+from ..simulation import Estimate, Simulation, _streams
+from ..simulation._engine import Jobs
+from ..simulation._estimates import warn_if_short
+
+ROUGH, UNSTABLE = "simulated, rough", "unstable"
+_OUT_OF_REACH = ConvergenceError, TooLargeError, UnsupportedError
+_TOL = 1e-6
+# A simulation is rough if an interval spans this ratio, or if its load is off by this fraction.
+_ROUGH_RATIO, _ROUGH_LOAD = 2.0, 0.1
+# A prediction with an interval wider than this ratio is made once more, from a longer run.
+_WIDE_RATIO, _LONGER, _MOST_JOBS = 1.25, 4, 4_000_000
+
+
+class Prediction(NamedTuple):
+    """The mean and then some quantiles, how they were found, and the intervals of a simulation.
+
+    The `method` is "exact", "simulated", "simulated, rough" or "unstable".
+    """
+
+    values: Floats
+    method: str
+    intervals: Sequence[Estimate | None] = ()
+
+
+class Trace:
+    """Requests that are replayed at any capacity. `kept` selects those that count."""
+
+    def __init__(self, times: Floats, sizes: Floats, count: int, kept: slice = slice(None)) -> None:
+        self.times, self.sizes, self.servers, self.kept = times, sizes, count, kept
+        self._quantiles: dict[tuple[float, float], float] = {}
+
+    def sojourns(self, capacity: float) -> Floats:
+        """The response times when the servers have this capacity between them."""
+        speed, share = capacity / self.servers, servers(self.servers)
+        return replay(self.times, self.sizes, speed, share, progress=False)[self.kept]
+
+    def quantile(self, capacity: float, level: float) -> float:
+        """One quantile, which is remembered."""
+        if (capacity, level) not in self._quantiles:
+            self._quantiles[capacity, level] = float(np.quantile(self.sojourns(capacity), level))
+        return self._quantiles[capacity, level]
+
+    def predict(self, capacity: float, levels: Sequence[float]) -> Prediction:
+        """The mean and these quantiles."""
+        sojourns = self.sojourns(capacity)
+        return Prediction(np.append(sojourns.mean(), np.quantile(sojourns, levels)), "exact")
+
+
+class SteadyModel:
+    """A queue in steady state. It is solved exactly where that is in reach, and else simulated.
+
+    One long trace is drawn and replayed at every capacity, so that more capacity is never worse.
+    """
+
+    def __init__(self, arrivals: MMPP, sizes: Law, count: int, jobs: int, seed: int) -> None:
+        self.arrivals, self.sizes, self.servers = arrivals, sizes, count
+        self.load = arrivals.rate * sizes.mean()
+        self._jobs, self._seed = jobs, seed
+        self._is_poisson = len(arrivals.rates) == 1
+        phases: Any = getattr(sizes, "law", sizes)
+        self._is_simple = self._is_poisson and len(phases.initial) == 1
+
+    @cached_property
+    def trace(self) -> Trace:
+        """The simulated requests."""
+        return self._drawn(self._jobs)
+
+    def _drawn(self, jobs: int) -> Trace:
+        """Further requests come first to warm the queue up, and last to keep it busy."""
+        first, total = jobs // 10, jobs * 23 // 20
+        stream = _streams.correlated(
+            np.random.default_rng([self._seed, 2]), self.arrivals, self.sizes
+        )
+        gaps, sizes, count = [], [], 0
+        while count < total:
+            batch = next(stream)
+            gaps.append(batch.gaps)
+            sizes.append(batch.sizes)
+            count += len(batch.sizes)
+        times, work = np.concatenate(gaps)[:total].cumsum(), np.concatenate(sizes)[:total]
+        return Trace(times, work, self.servers, slice(first, first + jobs))
+
+    def is_stable(self, capacity: float) -> bool:
+        """Whether there is a steady state at this capacity."""
+        return self.load < capacity * (1 - 1e-12)
+
+    def quantile(self, capacity: float, level: float) -> float:
+        """One quantile. With several phases the exact solver is too slow for a whole curve."""
+        if self._is_simple:
+            with suppress(*_OUT_OF_REACH):
+                return self._exact(capacity).ppf(level) * self.servers / capacity
+        return self.trace.quantile(capacity, level)
+
+    def predict(self, capacity: float, levels: Sequence[float]) -> Prediction:
+        """The mean and these quantiles, which are infinite if the queue is unstable."""
+        if not self.is_stable(capacity):
+            return Prediction(np.full(1 + len(levels), math.inf), UNSTABLE)
+        mean = None
+        if self._is_poisson:
+            with suppress(*_OUT_OF_REACH):
+                sojourn, scale = self._exact(capacity), self.servers / capacity
+                mean = sojourn.mean() * scale
+                if self._is_simple or self.servers == 1:
+                    return Prediction(np.append(mean, sojourn.ppf(levels) * scale), "exact")
+        found = self._simulated(self.trace, capacity, levels)
+        jobs = min(_LONGER * self._jobs, _MOST_JOBS)
+        if jobs > self._jobs and (found.method == ROUGH or _spans(found.intervals, _WIDE_RATIO)):
+            found = self._simulated(self._drawn(jobs), capacity, levels)
+        if mean is None:
+            return found
+        values, intervals = np.append(mean, found.values[1:]), [None, *found.intervals[1:]]
+        return Prediction(values, found.method, intervals)
+
+    def _exact(self, capacity: float) -> Sojourn:
+        """The sojourn in the time that one server takes for one unit of size."""
+        rate = self.arrivals.rate * self.servers / capacity
+        return StateDependentQueue(rate, self.sizes, servers(self.servers)).sojourn(tol=_TOL)
+
+    def _simulated(self, trace: Trace, capacity: float, levels: Sequence[float]) -> Prediction:
+        sojourns = trace.sojourns(capacity)
+        unused: Any = [np.zeros(len(sojourns), dtype=np.int64)] * 4
+        run = Simulation(Jobs(sojourns, trace.sizes[trace.kept], *unused))
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", ShortRunWarning)
+            warn_if_short(sojourns, 0.0)
+            estimates = [run.mean(), *map(run.quantile, levels)]
+        rough = (
+            bool(doubts)
+            or _spans(estimates, _ROUGH_RATIO)
+            or abs(trace.sizes.sum() / trace.times[-1] / self.load - 1) > _ROUGH_LOAD
+        )
+        values = np.array([each.value for each in estimates])
+        return Prediction(values, ROUGH if rough else "simulated", estimates)
+
+
+def _spans(intervals: Sequence[Estimate | None], ratio: float) -> bool:
+    return any(each and each.high > ratio * each.low for each in intervals)

@@ -1,0 +1,268 @@
+"""The findings on a log in plain words. Nothing here quotes the reader's own text."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base import steady
+from ._log_models import ROUGH, UNSTABLE
+from ._log_traffic import Drift
+
+POISSON, SIZES, BURSTS, REPLAY = "poisson", "fitted sizes", "fitted bursts", "replay"
+#: A model is trusted within this factor of the replay.
+FACTOR = 1.5
+_NAMES = {
+    POISSON: "the textbook Poisson model",
+    SIZES: "the model with fitted sizes",
+    BURSTS: "the model with fitted bursts",
+}
+_FEW_REQUESTS, _SHORTEST = 10, 100
+_Pair = tuple[float, float]
+
+
+class Findings(NamedTuple):
+    """The evidence. A pair is a mean and the target percentile, but `chance` is a range.
+
+    `spread` is the replay with the requests spread over their `tick`, and `shuffled` the replay
+    with the sizes in random order. `dispersion` is the burstiness in windows of length `window`.
+    """
+
+    requests: int
+    load: float
+    capacity: float
+    percentile: float
+    target: float
+    replay: _Pair
+    accuracy: pd.DataFrame
+    states: int
+    window: float
+    dispersion: float
+    drift: Drift | None
+    tick: float
+    spread: _Pair | None
+    shuffled: _Pair
+    chance: _Pair | None
+
+    @property
+    def tail(self) -> str:
+        """The name of the target percentile."""
+        return f"p{self.percentile:g}"
+
+    def column(self, model: str, name: str) -> np.ndarray:
+        """A model's entries in the table of accuracy: for the mean, and for the percentile."""
+        return self.accuracy.loc[self.accuracy["model"] == model, name].to_numpy()
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the models have a steady state."""
+        return self.column(POISSON, "method")[0] != UNSTABLE
+
+
+def plain(value: float, digits: int = 3) -> str:
+    """A number with so many digits, and with no exponent unless it is extreme."""
+    rounded = float(f"{steady(value):.{digits}g}")
+    return f"{rounded:,.0f}" if 10**digits <= rounded < 1e12 else f"{rounded:,.{digits}g}"
+
+
+def ratio(value: float, reference: float) -> float:
+    """One time over another. Either may be 0, if most sizes are."""
+    return value / reference if reference else math.inf if value else 1.0
+
+
+def trusted(found: Findings) -> list[str]:
+    """The models that are close to the replay, and not just by the luck of a rough simulation."""
+    if found.requests < _SHORTEST:
+        return []
+    accuracy = found.accuracy
+    good = accuracy["over_replay"].between(1 / FACTOR, FACTOR)
+    good &= accuracy["method"] != ROUGH
+    return [name for name in _NAMES if good[accuracy["model"] == name].all()]
+
+
+def warnings(found: Findings) -> list[str]:
+    """What calls for care, as plain text."""
+    said = []
+    if not found.is_stable:
+        said.append(
+            f"The capacity, {plain(found.capacity, 6)}, is not above the average load, "
+            f"{plain(found.load, 4)}. The steady-state models are unstable: the backlog grows for "
+            "as long as such traffic lasts. The replay is finite only because the log ends."
+        )
+    if found.drift:
+        said.append(
+            f"The load drifts, so a steady state is doubtful. Over {found.drift.parts} equal parts "
+            f"of the log it runs from {plain(found.drift.least)} to {plain(found.drift.greatest)} "
+            "size units per second. Plan from the replay, or from a log of the busiest period."
+        )
+    if found.requests * (100 - found.percentile) < 100 * _FEW_REQUESTS - 1e-6:
+        said.append(
+            f"With {found.requests:,} requests, fewer than {_FEW_REQUESTS} lie beyond "
+            f"{found.tail}. That percentile and the fits are rough; use a longer log."
+        )
+    if found.spread and not _agree(found.spread, found.replay, 1.1):
+        said.append(
+            f"The clock moves in steps of {plain(found.tick)} s, and the replay takes requests "
+            "with one timestamp to arrive at one instant. Spread at random over their step, as "
+            f"the fitted bursts take them to be, they give {_times(found, found.spread)}."
+        )
+    return said
+
+
+def answer(found: Findings, capacities: pd.DataFrame) -> str:
+    """The headline."""
+    text = (
+        f"At a capacity of {plain(found.capacity, 6)}, a replay of the log gives "
+        f"**{_times(found, found.replay)}**, which {_outcome(found, found.replay[1])}. "
+        "The least capacity that meets it is "
+        f"**{_needed(capacities, REPLAY)}**, against an average load of {plain(found.load)}."
+    )
+    return f"{text}\n\n{_headline(found)} {_comparison(found, POISSON)}".strip()
+
+
+def verdict(found: Findings) -> str:
+    """Which model to trust, how far each is from the replay, and why."""
+    if not found.is_stable:
+        return f"{_headline(found)} Raise the capacity above {plain(found.load, 4)} to judge them."
+    items = "\n".join(f"- {_comparison(found, name)}" for name in _NAMES)
+    return "\n\n".join([_headline(found), items, " ".join(_reasons(found))]).strip()
+
+
+def advice(found: Findings, capacities: pd.DataFrame, replayed: Mapping[str, float]) -> str:
+    """What would happen to the log at the capacity that each model asks for."""
+    items = [
+        f"- {_subject(name)} asks for {_needed(capacities, name)}. There the log's {found.tail} "
+        f"would be {plain(replayed[name])} s, which {_outcome(found, replayed[name])}."
+        for name in _NAMES
+    ]
+    text = f"By replay, this log needs a capacity of **{_needed(capacities, REPLAY)}**."
+    if capacities.query("model == @REPLAY and growth == 1")["utilisation"].iloc[0] >= 1:
+        text += (
+            " That is below its average load, and is enough only because the log ends. "
+            f"Traffic that goes on needs more than {plain(found.load, 4)}."
+        )
+    return "\n\n".join([text, "\n".join(items)])
+
+
+def _times(found: Findings, pair: _Pair) -> str:
+    return f"a mean of {plain(pair[0])} s and a {found.tail} of {plain(pair[1])} s"
+
+
+def _outcome(found: Findings, time: float) -> str:
+    return (
+        f"{'meets' if time <= found.target else 'misses'} the target of {plain(found.target, 6)} s"
+    )
+
+
+def _subject(model: str) -> str:
+    return "T" + _NAMES[model][1:]
+
+
+def _needed(capacities: pd.DataFrame, model: str) -> str:
+    row = capacities[(capacities["model"] == model) & (capacities["growth"] == 1)].iloc[0]
+    return f"{plain(row['capacity'])} {row['note']}".strip()
+
+
+def _agree(first: _Pair, second: _Pair, factor: float = FACTOR) -> bool:
+    return all(1 / factor <= ratio(a, b) <= factor for a, b in zip(first, second, strict=True))
+
+
+def _headline(found: Findings) -> str:
+    if not found.is_stable:
+        return "**Only the replay has an answer: every model is unstable at this capacity.**"
+    if found.requests < _SHORTEST:
+        return "**The log is too short to judge any model by: use the replay, with care.**"
+    names = [_NAMES[name] for name in trusted(found)]
+    if not names:
+        return (
+            "**None of the models can be trusted for this log at this capacity: use the replay.**"
+        )
+    if len(names) == len(_NAMES):
+        return "**All three models can be trusted for this log at this capacity.**"
+    return f"**For this log at this capacity, trust only {' and '.join(names)}.**"
+
+
+def _comparison(found: Findings, model: str) -> str:
+    if not found.is_stable:
+        return ""
+    mean, tail = (
+        f"{plain(time)} s, {_distance(over)}"
+        for time, over in zip(
+            *(found.column(model, x) for x in ("time", "over_replay")), strict=True
+        )
+    )
+    text = f"{_subject(model)} gives a mean of {mean}, and a {found.tail} of {tail}."
+    if ROUGH in found.column(model, "method"):
+        text += (
+            " Its simulation is too rough to rely on; its intervals are in the table of accuracy."
+        )
+    return text
+
+
+def _distance(over: float) -> str:
+    if over in (0, math.inf):
+        return "where the replay's is " + ("0" if over else "above 0")
+    side = "low" if over < 1 else "high"
+    if not 1 / FACTOR <= over <= FACTOR:
+        factor = max(over, 1 / over)
+        return f"**{plain(factor, 2 if factor < 100 else 3)} times too {side}**"
+    percent = round(100 * abs(steady(over) - 1))
+    return f"{percent}% too {side}" if percent else "within 1% of the replay"
+
+
+def _reasons(found: Findings) -> Iterator[str]:
+    if found.requests < _SHORTEST:
+        return
+    good = trusted(found)
+    burstiness = (
+        f"in windows of {plain(found.window, 2)} s, the variance of the number of requests is "
+        f"{plain(found.dispersion, 2)} times that of Poisson arrivals"
+    )
+    too_low = found.column(SIZES, "over_replay").min() < 1 / FACTOR
+    if SIZES in good and found.states > 1:
+        yield "The rate varies, but at this capacity that adds little to the response times."
+    elif SIZES in good:
+        yield "The fit finds no bursts in the arrivals, so it leaves them Poisson."
+    elif too_low and found.states > 1:
+        yield (
+            f"The requests come in bursts: {burstiness}. They queue behind each other in a burst, "
+            "which a model with one steady rate cannot see. Fitting the sizes alone does not "
+            "help, because under Poisson arrivals the mean depends only on the mean size."
+        )
+    elif found.states == 1 and found.dispersion < 0.3:
+        yield f"The arrivals are more regular than any of the models allows: {burstiness}."
+    if SIZES in good and POISSON not in good:
+        yield "The textbook model fails on the sizes, which are far from exponential."
+    if BURSTS not in good:
+        yield from _causes(found)
+    if found.chance:
+        low, high = (plain(end, 2) for end in found.chance)
+        yield (
+            f"The replay is itself one sample: nine in ten logs of this length from the fitted "
+            f"bursts have a {found.tail} from {low} to {high} s."
+        )
+
+
+def _causes(found: Findings) -> Iterator[str]:
+    """What was seen that could make the best of the models miss."""
+    causes = []
+    if not _agree(found.shuffled, found.replay, 1.25):
+        causes.append(
+            "The models draw each size afresh, but here it matters when the large requests came: "
+            f"with the sizes shuffled, the replay gives {_times(found, found.shuffled)}."
+        )
+    if found.spread and not _agree(found.spread, found.replay, 1.25):
+        causes.append(
+            "Requests that share a timestamp arrive at once in the replay, and not in the models: "
+            f"spread out, they give {_times(found, found.spread)}."
+        )
+    if found.drift:
+        causes.append(
+            "The load drifts, and the models describe traffic that goes on in one way for ever."
+        )
+    yield from causes or [
+        "A steady state includes spells longer than any in a short log, and the fit does not see "
+        "what happens among a few neighbouring requests. Either can part it from the replay."
+    ]
