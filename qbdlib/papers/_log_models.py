@@ -18,10 +18,13 @@ from ..simulation._engine import Jobs
 from ..simulation._estimates import warn_if_short
 
 ROUGH, UNSTABLE = "simulated, rough", "unstable"
+UNKNOWN = "out of reach"
 _OUT_OF_REACH = ConvergenceError, TooLargeError, UnsupportedError
 _TOL = 1e-6
 # A simulation is rough if an interval spans this ratio, or if its load is off by this fraction.
 _ROUGH_RATIO, _ROUGH_LOAD = 2.0, 0.1
+# Past this utilisation, a rough simulation can be too low by any factor.
+_CRITICAL = 0.99
 # A prediction with an interval wider than this ratio is made once more, from a longer run.
 _WIDE_RATIO, _LONGER, _MOST_JOBS = 1.25, 4, 4_000_000
 
@@ -29,7 +32,8 @@ _WIDE_RATIO, _LONGER, _MOST_JOBS = 1.25, 4, 4_000_000
 class Prediction(NamedTuple):
     """The mean and then some quantiles, how they were found, and the intervals of a simulation.
 
-    The `method` is "exact", "simulated", "simulated, rough" or "unstable".
+    The `method` is "exact", "simulated", "simulated, rough", "unstable" (the values are infinite)
+    or "out of reach" (they are NaN).
     """
 
     values: Floats
@@ -121,6 +125,8 @@ class SteadyModel:
         jobs = min(_LONGER * self._jobs, _MOST_JOBS)
         if jobs > self._jobs and (found.method == ROUGH or _spans(found.intervals, _WIDE_RATIO)):
             found = self._simulated(self._drawn(jobs), capacity, levels)
+        if found.method == ROUGH and self.load > _CRITICAL * capacity:
+            found = Prediction(found.values * math.nan, UNKNOWN, [None] * len(found.values))
         if mean is None:
             return found
         values, intervals = np.append(mean, found.values[1:]), [None, *found.intervals[1:]]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import steady
-from ._log_models import ROUGH, UNSTABLE
+from ._log_models import ROUGH, UNKNOWN, UNSTABLE
 from ._log_traffic import Drift
 
 POISSON, SIZES, BURSTS, REPLAY = "poisson", "fitted sizes", "fitted bursts", "replay"
@@ -69,7 +69,9 @@ def plain(value: float, digits: int = 3) -> str:
 
 def ratio(value: float, reference: float) -> float:
     """One time over another. Either may be 0, if most sizes are."""
-    return value / reference if reference else math.inf if value else 1.0
+    return (
+        value / (reference or 1) if reference or math.isnan(value) else math.inf if value else 1.0
+    )
 
 
 def trusted(found: Findings) -> list[str]:
@@ -175,6 +177,13 @@ def _headline(found: Findings) -> str:
     if found.requests < _SHORTEST:
         return "**The log is too short to judge any model by: use the replay, with care.**"
     names = [_NAMES[name] for name in trusted(found)]
+    if not names and found.spread and not _agree(found.spread, found.replay):
+        close = [_NAMES[x] for x in _NAMES if _agree(tuple(found.column(x, "time")), found.spread)]
+        return (
+            "**The clock is too coarse to settle this.** If requests with one timestamp really "
+            "arrive at one instant, trust only the replay. If they are spread over the clock's "
+            f"step, the replay is off, and {' and '.join(close) or 'no model'} would be close."
+        )
     if not names:
         return (
             "**None of the models can be trusted for this log at this capacity: use the replay.**"
@@ -187,6 +196,8 @@ def _headline(found: Findings) -> str:
 def _comparison(found: Findings, model: str) -> str:
     if not found.is_stable:
         return ""
+    if UNKNOWN in found.column(model, "method"):
+        return f"{_subject(model)} is too close to unstable for its percentiles to be computed."
     mean, tail = (
         f"{plain(time)} s, {_distance(over)}"
         for time, over in zip(
@@ -221,6 +232,7 @@ def _reasons(found: Findings) -> Iterator[str]:
         f"{plain(found.dispersion, 2)} times that of Poisson arrivals"
     )
     too_low = found.column(SIZES, "over_replay").min() < 1 / FACTOR
+    regular = found.states == 1 and found.dispersion < 0.3
     if SIZES in good and found.states > 1:
         yield "The rate varies, but at this capacity that adds little to the response times."
     elif SIZES in good:
@@ -231,11 +243,11 @@ def _reasons(found: Findings) -> Iterator[str]:
             "which a model with one steady rate cannot see. Fitting the sizes alone does not "
             "help, because under Poisson arrivals the mean depends only on the mean size."
         )
-    elif found.states == 1 and found.dispersion < 0.3:
+    elif regular:
         yield f"The arrivals are more regular than any of the models allows: {burstiness}."
     if SIZES in good and POISSON not in good:
         yield "The textbook model fails on the sizes, which are far from exponential."
-    if BURSTS not in good:
+    if BURSTS not in good and not regular:
         yield from _causes(found)
     if found.chance:
         low, high = (plain(end, 2) for end in found.chance)

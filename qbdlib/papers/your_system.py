@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _checks as check
 from .._errors import ModelError
 from ..laws import MMPP, Exponential, PhaseType, ZeroInflated, fit_arrivals, fit_sizes
 from ..laws._fit_arrivals import clock_tick, elapsed
@@ -15,6 +16,7 @@ from ..laws._fit_sizes import positive_sizes
 from ..logs import RequestLog, read_log
 from ..queues import least_capacity
 from . import _log_traffic as traffic
+from . import _log_views as views
 from . import _log_words as words
 from . import _parameters as parameters
 from ._declared.your_system import Parameters
@@ -123,7 +125,10 @@ class Study(Parameters):
 
     @cached_property
     def response_times(self) -> pd.DataFrame:
-        """At `capacity`: ``model``, ``mean``, ``p50``, ``p95``, ``p99``; infinite if unstable."""
+        """At `capacity`: ``model``, ``mean``, ``p50``, ``p95``, ``p99``.
+
+        A time is infinite if the model is unstable, and NaN if it is too nearly so to be computed.
+        """
         rows = [(name, *each.values[:-1]) for name, each in self._predictions.items()]
         return pd.DataFrame(rows, columns=["model", "mean", *_LEVELS])
 
@@ -140,7 +145,7 @@ class Study(Parameters):
             for i, measure in (0, "mean"), (-1, f"p{self.target_percentile:g}"):
                 interval = intervals[i] if intervals else None
                 ends = (interval.low, interval.high) if interval else (math.nan, math.nan)
-                how = "exact" if intervals and not interval else method
+                how = "exact" if intervals and not interval and values[i] > 0 else method
                 ratio = words.ratio(values[i], replayed[i])
                 rows.append((name, measure, values[i], ratio, how, *ends))
         columns = ["model", "measure", "time", "over_replay", "method", "low", "high"]
@@ -156,14 +161,14 @@ class Study(Parameters):
         rows = []
         for name, model in self._models.items():
             low = self.load * (_LEAST_REPLAY if name == REPLAY else _LEAST_STEADY)
-            found = 2 * self.load
+            found, needed = 2 * self.load, 0.0
             for growth in sorted({1.0, *self.growth}):
                 # Faster traffic on a server that is faster by as much only shortens every time.
                 at = partial(_law_at, model)
                 found = least_capacity(
                     at, self.target_time * growth, self.level, start=found, low=low, tol=2e-3
                 )
-                needed = _rounded_up(growth * found)
+                needed = max(needed, _rounded_up(growth * found))
                 note = "or less" if found == low else ""
                 rows.append((name, growth, needed, growth * self.load / needed, note))
         return pd.DataFrame(rows, columns=["model", "growth", "capacity", "utilisation", "note"])
@@ -208,6 +213,11 @@ class Study(Parameters):
         today = self.capacities.query("growth == 1").set_index("model")["capacity"]
         replayed = {name: self._replay.quantile(each, self.level) for name, each in today.items()}
         return words.advice(self._findings, self.capacities, replayed)
+
+    def view(self, name: str) -> pd.DataFrame:
+        """The table of this name as text, laid out for reading."""
+        frame = getattr(self, check.choice("name", name, list(views.DIGITS)))
+        return views.laid_out(name, frame, self._findings.is_stable)
 
     def _read(self, given: RequestLog | None) -> RequestLog:
         options = {name: getattr(self, name) for name in _READER_OPTIONS}
