@@ -179,10 +179,11 @@ def _headline(found: Findings) -> str:
     names = [_NAMES[name] for name in trusted(found)]
     if not names and found.spread and not _agree(found.spread, found.replay):
         close = [_NAMES[x] for x in _NAMES if _agree(tuple(found.column(x, "time")), found.spread)]
+        which = "all three models" if len(close) == len(_NAMES) else " and ".join(close)
         return (
             "**The clock is too coarse to settle this.** If requests with one timestamp really "
             "arrive at one instant, trust only the replay. If they are spread over the clock's "
-            f"step, the replay is off, and {' and '.join(close) or 'no model'} would be close."
+            f"step, the replay is off, and {which or 'no model'} would be close."
         )
     if not names:
         return (

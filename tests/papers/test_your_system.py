@@ -1,0 +1,178 @@
+"""The study of a request log, against logs whose answers are known."""
+
+import numpy as np
+import pytest
+from support import close
+from traffic import modulated_times
+
+import qbdlib as q
+from qbdlib.papers.your_system import Study
+
+COUNT = 20_000
+MODELS = ["poisson", "fitted sizes", "fitted bursts"]
+BURSTS = [1.0, 10.0], [[-0.1, 0.1], [0.3, -0.3]]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2)
+
+
+def study(times, sizes, **parameters):
+    return Study(log=q.RequestLog(times, sizes), **{"simulated_jobs": 80_000, **parameters})
+
+
+def poisson(rng, rate=1.0):
+    return rng.exponential(1 / rate, COUNT).cumsum()
+
+
+def rows(found):
+    return found.response_times.set_index("model")
+
+
+@pytest.fixture(scope="module")
+def bursty():
+    rng = np.random.default_rng(3)
+    times = modulated_times(rng, *BURSTS, 40_000)
+    sizes = rng.exponential(2, len(times))
+    return study(times, sizes, capacity=16, target_time=3, growth=[2], simulated_jobs=200_000)
+
+
+def test_the_burst_model_agrees_with_the_exact_solver(bursty):
+    truth = q.SemiMarkovQueue(q.MMPP(*BURSTS), 8).sojourn()
+    expected = [truth.mean(), *truth.ppf([0.5, 0.95, 0.99])]
+    assert rows(bursty).loc["fitted bursts"].to_numpy() == close(expected, 0.12)
+    fitted = q.SemiMarkovQueue(bursty.arrivals, 16 / bursty.sizes.mean()).sojourn()
+    mean, tail = bursty.accuracy.query("model == 'fitted bursts'").itertuples()
+    assert mean.low < fitted.mean() < mean.high
+    assert tail.low < fitted.ppf(0.99) < tail.high
+
+
+def test_the_miss_of_the_poisson_model_is_plain(bursty):
+    means = rows(bursty)["mean"]
+    assert means["poisson"] == close(bursty.sizes.mean() / (16 - bursty.load))
+    assert bursty.trusted == ["fitted bursts"]
+    assert f"**{means['replay'] / means['poisson']:.2g} times too low**" in bursty.answer
+    assert "come in bursts" in bursty.verdict
+    assert bursty.warnings == []
+
+
+def test_growth_is_the_log_played_faster(bursty):
+    log = bursty.requests
+    for row in bursty.capacities.query("model == 'replay'").itertuples():
+        enough, less = (
+            np.quantile(q.replay(log.arrival_times / row.growth, log.sizes, capacity), 0.99)
+            for capacity in (row.capacity, row.capacity / 1.015)
+        )
+        assert enough <= 3 < less
+    for row in bursty.capacities.query("model == 'poisson'").itertuples():
+        size = q.Exponential(row.capacity / log.sizes.mean())
+        tail = q.PhaseTypeQueue(bursty.rate * row.growth, size).sojourn().ppf(0.99)
+        assert 2.85 < tail <= 3
+
+
+def test_each_curve_crosses_the_target_at_its_capacity(bursty):
+    for row in bursty.capacities.query("growth == 1").itertuples():
+        curve = bursty.capacity_curve.query("model == @row.model")
+        assert curve["time"].is_monotonic_decreasing
+        crossing = np.interp(-np.log(3), -np.log(curve["time"]), curve["capacity"])
+        assert crossing == close(row.capacity, 0.03)
+
+
+def test_the_burstiness_has_its_closed_form(bursty):
+    (slow, fast), (up, down) = bursty.arrivals.rates, -bursty.arrivals.generator.diagonal()
+    curves = bursty.burstiness.pivot(index="window", columns="source", values="dispersion")
+    x = (up + down) * curves.index.to_numpy()
+    limit = 2 * (fast - slow) ** 2 * up * down / (up + down) ** 3 / bursty.rate
+    assert curves["fitted"].to_numpy() == close(1 + limit * (1 + np.expm1(-x) / x), 1e-6)
+    assert curves["log"].to_numpy()[:14] == close(curves["fitted"][:14], 0.15)
+
+
+def test_servers_share_the_capacity(rng):
+    found = study(poisson(rng), rng.gamma(3, 1, COUNT), capacity=5, servers=2)
+    # The mean of M/M/2, which holds for any sizes under processor sharing.
+    mean = found.requests.sizes.mean() / 2.5 / (1 - (found.load / 5) ** 2)
+    assert rows(found)["mean"][MODELS].to_numpy() == close([mean] * 3)
+    assert rows(found).loc["fitted sizes"].to_numpy() == close(rows(found).loc["replay"], 0.1)
+    assert found.accuracy["method"].tolist()[:4] == ["exact"] * 3 + ["simulated"]
+    assert "poisson" in found.trusted
+
+
+def test_a_tiny_log_below_its_load_is_replayed_by_hand():
+    found = study([0, 0, 0, 4], [1, 2, 0, 3], capacity=1, target_percentile=0.5, target_time=4)
+    assert list(found.response_times) == ["model", "mean", "p50", "p95", "p99"]
+    assert rows(found).loc["replay"].tolist() == close([2, 2.5, 3, 3])
+    assert np.isinf(rows(found).loc[MODELS].to_numpy()).all()
+    assert set(found.view("response_times")["p99"][:3]) == {"unstable"}
+    assert "unstable" in found.warnings[0]
+    assert "unstable" in found.verdict
+    assert "a p50 of 2.5 s**, which meets" in found.answer
+    assert "below its average load" in found.advice
+
+
+def test_a_tiny_log_earns_no_trust():
+    found = study([0, 1, 3], [1, 2, 3], capacity=100)
+    assert found.trusted == []
+    assert "too short" in found.verdict
+    assert "fewer than 10 lie beyond p99" in found.warnings[-1]
+
+
+def test_a_model_that_is_nearly_unstable_gives_no_wild_number(rng):
+    times, sizes = np.linspace(0, 500, 500), np.tile([0.5, 1.5], 250)
+    found = study(times, sizes, capacity=1.0005, servers=2)
+    assert np.isnan(rows(found)["p99"]["fitted sizes"])
+    assert rows(found)["mean"]["fitted sizes"] == close(2 / 1.0005 / (1 - 1.0005**-2), 1e-6)
+    assert "too close to unstable" in found.verdict
+
+
+@pytest.mark.parametrize(
+    ("speed", "drifts"),
+    [
+        (lambda x: x, False),
+        (lambda x: x + x**2 / 2, True),
+        (lambda x: x + 0.7 * np.sin(8 * np.pi * x) / (8 * np.pi), True),
+    ],
+)
+def test_a_trend_or_a_cycle_is_drift(rng, speed, drifts):
+    found = study(1e4 * speed(rng.random(4000)), np.ones(4000), capacity=0.1)
+    assert any("steady state is doubtful" in text for text in found.warnings) == drifts
+
+
+def test_a_coarse_clock_is_named_as_the_cause(rng):
+    found = study(np.floor(poisson(rng, 100)), rng.exponential(1, COUNT))
+    assert "steps of 1 s" in found.warnings[0]
+    assert "clock is too coarse" in found.verdict
+    assert "all three models would be close" in found.verdict
+
+
+def test_sizes_that_come_in_runs_are_named_as_the_cause(rng):
+    found = study(poisson(rng), np.sort(rng.exponential(1, (50, COUNT // 50))).ravel())
+    assert found.trusted == []
+    assert "with the sizes shuffled" in found.verdict
+
+
+def test_a_percentile_of_zero_is_met_by_any_capacity(rng):
+    found = study(poisson(rng), rng.exponential(1, COUNT) * (rng.random(COUNT) < 0.005))
+    assert rows(found)["p99"][["fitted sizes", "replay"]].tolist() == [0, 0]
+    assert set(found.capacities.query("model != 'poisson'")["note"]) == {"or less"}
+    assert "where the replay's is 0" in found.verdict
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"log": q.RequestLog([1, 1], [1, 2])}, "span no time"),
+        ({"log": q.RequestLog([1, 2], [0, 0])}, "none of the 2 sizes"),
+        ({"log": "no such log.csv"}, "no such log.csv"),
+        ({"size_column": "bytes"}, "set log too"),
+        ({"capacity": 0}, "capacity=0"),
+        ({"capacity": 1e300}, "check the units"),
+        ({"target_time": 1e-300}, "check the units"),
+        ({"target_percentile": 100}, "target_percentile=100"),
+        ({"target_percentile": 5}, "target_percentile=5"),
+        ({"growth": list(range(1, 20))}, "10 at most"),
+    ],
+)
+def test_the_constructor_refuses(parameters, message):
+    with pytest.raises(q.ModelError, match=message):
+        Study(**parameters)
