@@ -8,7 +8,12 @@ from importlib import import_module, metadata
 
 from .measure import CLOCKS
 
-SECTIONS = {"peers": "Beside the peers"}
+SECTIONS = {
+    "peers": "Beside the peers",
+    "accuracy": "Accuracy",
+    "first-call": "The first call",
+    "scaling": "Ten times the size",
+}
 _PACKAGES = ["numpy", "scipy", "numba", "line-solver", "ciw"]
 
 
@@ -43,9 +48,21 @@ def _machine(clock: str) -> str:
     )
 
 
+def _check_line() -> None:
+    """Before version 3 LINE has no solver in Python, and importing it starts Java."""
+    found = next(iter(metadata.distributions(name="line-solver")), None)
+    if found and int(found.version.split(".")[0]) < 3:
+        sys.exit(
+            f"line-solver {found.version} only wraps Java; "
+            "run `pip install --no-deps line-solver==3.0.8.0`"
+        )
+
+
 def main() -> int:
     arguments = _arguments()
     names = arguments.sections or (["peers"] if arguments.rows else list(SECTIONS))
+    if {"peers", "accuracy"} & set(names):
+        _check_line()
     try:
         modules = {name: import_module(f"{__package__}.{name.replace('-', '_')}") for name in names}
     except ModuleNotFoundError as missing:

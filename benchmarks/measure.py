@@ -1,14 +1,18 @@
 """Timing, and the Markdown tables that every section returns."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 Clock = Callable[[], float]
 CLOCKS: dict[str, Clock] = {"wall": time.perf_counter, "cpu": time.process_time}
-_REPEATS, _ENOUGH_SECONDS = 7, 2.0
+_REPEATS = 7
 
 
 @dataclass
@@ -31,10 +35,10 @@ class Table:
         return "met" if met else "**missed**"
 
 
-def timed(work: Callable[[], Any], clock: Clock) -> tuple[float, Any]:
-    """The median time of up to seven calls, which stop once two seconds are spent, and a result."""
+def timed(work: Callable[[], Any], clock: Clock, enough: float = 2.0) -> tuple[float, Any]:
+    """The median time of up to seven calls, which stop after `enough` seconds, and a result."""
     times: list[float] = []
-    while len(times) < _REPEATS and sum(times) < _ENOUGH_SECONDS:
+    while len(times) < _REPEATS and sum(times) < enough:
         began = clock()
         result = work()
         times.append(clock() - began)
@@ -54,3 +58,13 @@ def seconds(value: float) -> str:
 def error(value: float) -> str:
     """An error, to one digit."""
     return f"{value:.0e}".replace("e-0", "e-") if 0 < value < 0.01 else f"{value:.2g}"
+
+
+def in_new_process(code: str, **variables: str) -> str:
+    """What this Python code prints, when it runs beside the folder of the benchmarks."""
+    return subprocess.check_output(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parent.parent,
+        env={**os.environ, **variables},
+        text=True,
+    )

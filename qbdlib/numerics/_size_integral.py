@@ -49,7 +49,7 @@ def _add_product(out: Any, first: Any, second: Any) -> None:
                 out[i, j] += first[i, k] * second[k, j]
 
 
-@numba.njit(cache=True, inline="always")
+@numba.njit(cache=True)
 def _assign(out: Any, scale: float, source: Any) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
@@ -94,7 +94,7 @@ def _prepare(matrix: Any, ladder: Any, level: int, readouts: Any, rows: Any, gap
                         here[node, r, j] += spare[r, k] * ladder[level + bit, k, j]
 
 
-@numba.njit(cache=True, fastmath=_FAST, inline="always")
+@numba.njit(cache=True, fastmath=_FAST)
 def _read(rows: Any, level: int, node: int, r: int, state: Any) -> complex:
     total = 0j
     for i in range(len(state)):
