@@ -53,6 +53,20 @@ def not_checkable(where: str, statement: str, reason: str) -> Claim:
     return Claim(where, statement, reason, Verdict.NOT_CHECKABLE)
 
 
+def at_defaults(study: Any, *names: str) -> bool:
+    """Whether these parameters of a study have their declared defaults."""
+    declared = study.declared()
+    return all(np.array_equal(getattr(study, name), declared[name].default) for name in names)
+
+
+def observed(claim: Claim, papers_own: bool) -> Claim:
+    """What a paper saw in its own example. Another example cannot correct that."""
+    if papers_own or claim.verdict != Verdict.CORRECTED:
+        return claim
+    reason = f"{claim.evidence} The paper says this of its own example, and this is another."
+    return not_applicable(claim.where, claim.statement, reason)
+
+
 def agreement(
     where: str, statement: str, first: Any, second: Any, what: str, within: float = 1e-8
 ) -> Claim:

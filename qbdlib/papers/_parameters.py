@@ -1,13 +1,8 @@
 """The grids of values that the tables of a chapter use."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base import Floats
-from .._errors import TooLargeError
 
 
 def steps(first: float, last: float, count: int) -> tuple[float, ...]:
@@ -27,11 +22,3 @@ def size_rule() -> tuple[Floats, Floats]:
     radii = np.diff(edges)[:, None] / 2
     sizes = (edges[:-1, None] + radii * (1 + nodes)).ravel()
     return sizes, (radii * weights).ravel() * np.exp(-sizes)
-
-
-def within_reach(count: int, compute: Callable[..., ArrayLike], *arguments: Any) -> Floats:
-    """These `count` numbers, or NaN if they are past a limit. The table's caption must say so."""
-    try:
-        return np.asarray(compute(*arguments), dtype=float)
-    except TooLargeError:
-        return np.full(count, np.nan)

@@ -9,6 +9,8 @@ from .._base import Floats
 from ..laws import Exponential
 from ..queues import PhaseTypeQueue, StateDependentQueue, servers
 
+# A limit is judged at these values of N, whatever the figures show.
+NEAR, FAR = 1e5, 1e7
 _MAX_TERMS = 500
 _TOL = 1e-7
 
@@ -33,7 +35,9 @@ def true_limit(short: float, long: float, y: Floats) -> Floats:
     """The tail among K permanent jobs, where K is geometric with the ratio ρ₂ / (1 - ρ₁)."""
     ratio = long / (1 - short)
     terms = math.ceil(math.log(_TOL / 2) / math.log(ratio))
-    check.at_most("the number of long jobs to sum over", terms, _MAX_TERMS, "lower the loads")
+    # Each term's chain grows like 1 / (1 - ρ₁).
+    most = math.floor(_MAX_TERMS * (1 - short))
+    check.at_most("the number of long jobs to sum over", terms, most, "lower the loads")
     tails = [
         StateDependentQueue(short, Exponential(1.0), servers(1, k)).sojourn(tol=_TOL / 2).sf(y)
         for k in range(terms)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._base import Floats
+from .._errors import ConvergenceError
 from ..laws import Deterministic, Erlang, Exponential, SemiMarkovArrivals
 from ..numerics._markov import stationary
 from ..queues import LevelDependentQueue, SemiMarkovQueue
@@ -36,6 +37,8 @@ def eigenvectors(arrivals: SemiMarkovArrivals, service_rate: float) -> tuple[Flo
         return values[index].real, vectors[:, index].real
 
     top = 1 - 1e-5 * (1 - arrivals.rate / service_rate)
+    if eigenpair(top, 1)[0] >= top:
+        raise ConvergenceError("the largest root of (1) is too near 1 to bracket")
     roots = [brentq(lambda z, k=k: eigenpair(z, k)[0] - z, -1, top, xtol=1e-15) for k in (0, 1)]
     return np.array(roots), np.array([eigenpair(root, k)[1] for k, root in enumerate(roots)])
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ShortRunWarning
+from .._errors import ModelError, ShortRunWarning, TooLargeError
 from ..queues import Queue
 from ..simulation import Estimate, Simulation
-from ._claims import Claim, judge, tally
+from ._claims import Claim, judge, not_applicable, tally
 
 _MOST_JOBS = 20_000_000
+_NO_RUN = "Simulation is off, or a run of this length would be unreliable or slow."
 
 # Each measure gives the labels of its points, how to estimate it, and its exact value.
 Point = tuple[tuple[Any, ...], Callable[[Simulation], Estimate], float]
@@ -33,7 +34,7 @@ class Referee:
         self, name: str, queue: Queue, points: Iterable[Point], longer: int = 1
     ) -> list[tuple[Any, ...]]:
         """For each point that a run can estimate: its labels, value, low, high and exact value."""
-        points = list(points) if self.jobs else []
+        points = [point for point in points if np.isfinite(point[2])] if self.jobs else []
         jobs = min(longer * self.jobs, _MOST_JOBS)
         rows = self._run(name, queue, points, jobs) if points else []
         if not all(_covers(2, *row[-4:]) for row in rows):
@@ -46,7 +47,9 @@ class Referee:
         seed = (self._seed << 32) + zlib.crc32(name.encode())
         run, rows = _unless_short(queue.simulate, jobs, seed, progress=False), []
         for labels, measure, exact in points if run else ():
-            if estimate := _unless_short(measure, run):
+            estimate = _unless_short(measure, run)
+            # An interval of no width comes from a run that never saw the rare event that matters.
+            if estimate and estimate.high - estimate.low > 1e-8 * abs(estimate.value):
                 rows.append((*labels, estimate.value, estimate.low, estimate.high, exact))
         return rows
 
@@ -62,8 +65,12 @@ def _unless_short(function: Callable[..., Any], *arguments: Any, **options: Any)
         warnings.simplefilter("error", ShortRunWarning)
         try:
             return function(*arguments, **options)
-        except ShortRunWarning:
+        except (ShortRunWarning, TooLargeError):
             return None
+        except ModelError as error:
+            if "selects no job" in str(error):
+                return None
+            raise
 
 
 def frame(rows: list[tuple[Any, ...]], *labels: str) -> pd.DataFrame:
@@ -85,10 +92,13 @@ def near(run: Simulation, size: float) -> Any:
 def agrees(where: str, table: pd.DataFrame) -> Claim:
     """The exact values must lie within twice the 95% intervals, or about four standard errors."""
     points = table[["simulated", "low", "high", "exact"]].to_numpy(dtype=float)
+    statement = "A simulation of actual jobs gives the same numbers."
+    if not len(points):
+        return not_applicable(where, statement, _NO_RUN)
     inside, close = _covers(1, *points.T), _covers(2, *points.T)
     return judge(
         where,
-        "A simulation of actual jobs gives the same numbers.",
+        statement,
         close,
         f"{tally(inside)} exact values lie within their 95% intervals, and {tally(close)} within "
         "twice those.",

@@ -3,29 +3,25 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import ConvergenceError, TooLargeError
-from ..laws import Exponential, HyperExponential, PhaseType
+from ..laws import HyperExponential, PhaseType
 from ..queues import PhaseTypeQueue
 from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
+from . import _phase_type_claims as judged
 from . import _phase_type_limits as limits
 from . import _phase_type_theory as theory
 from . import _simulated as simulated
-from ._claims import Claim, difference, judge, not_applicable, not_checkable, number, placed, tally
+from ._claims import Claim
 from ._declared.phase_type import Parameters
+from ._reach import within_reach
 
 __all__ = ["Study"]
-
-# A limit is judged at these values of N, whatever the figures show.
-_NEAR, _FAR = 1e5, 1e7
-_TOL = 1e-8
 
 
 class Study(Parameters):
@@ -133,13 +129,13 @@ class Study(Parameters):
     def short_limit(self) -> pd.DataFrame:
         """P{W₁ > y}: ``y``, ``exact`` at N = 1e7, the true ``limit``, and ``conjecture_2``.
 
-        The limit is NaN if ρ₂ / (1 - ρ₁) is above about 0.96, where its sum is too long.
+        The limit is NaN near full load, where its sum is too long.
         """
         loads, y = (self.short_load, self.long_load), self._times[[0, 2, 9, 29]]
         columns = {
             "y": y,
-            "exact": self.two_classes(_FAR).sojourn(job_class=0).sf(y),
-            "limit": parameters.within_reach(len(y), limits.true_limit, *loads, y),
+            "exact": self.two_classes(limits.FAR).sojourn(job_class=0).sf(y),
+            "limit": within_reach(len(y), limits.true_limit, *loads, y),
             "conjecture_2": self._conjecture_2(y),
         }
         return pd.DataFrame(columns)
@@ -148,7 +144,7 @@ class Study(Parameters):
     def error_map(self) -> pd.DataFrame:
         """The largest error of Conjecture 2: ``short_load``, ``long_load``, ``error``."""
         rows = [
-            (short, long, limits.conjecture_2_error(short, long, _FAR))
+            (short, long, limits.conjecture_2_error(short, long, limits.FAR))
             for short in np.union1d([0.1, 0.5, 0.7], self.short_load)
             for long in (1 - short) * np.array([0.1, 0.3, 0.5, 0.7, 0.9])
         ]
@@ -217,85 +213,7 @@ class Study(Parameters):
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
-        y = self._times
-        long_limit = limits.mm1_tail(self._long_load, (1 - self.short_load) * y)
-
-        def long_jobs_only(scale: float) -> Floats:
-            return np.subtract(*self._both_sides(scale, y)) / self._long_share(scale)
-
-        def conjecture_1(scale: float) -> Floats:
-            return self._both_sides(scale, y)[0] / self._long_share(scale) - long_limit
-
-        def short_jobs_only(scale: float) -> Floats:
-            queue = self.two_classes(scale)
-            return queue.sojourn().sf(y) - queue.sojourn(job_class=0).sf(y)
-
-        return [
-            *placed("the-model", self._algorithm_claim(), *theory.class_claims()),
-            *placed("variable-sizes", *self._variability_claims()),
-            *placed(
-                "large-jobs-among-small-ones",
-                _limit(
-                    "(15), Figure 2",
-                    "Long jobs make up P{W > Ny} for large N.",
-                    long_jobs_only,
-                    "Both sides are divided by 1 − β.",
-                ),
-                self._limit_of(
-                    "(17), Figure 3",
-                    "Long jobs see an M/M/1 queue slowed by the short ones.",
-                    self._long_tail,
-                    self.figure_3,
-                ),
-                _limit(
-                    "Conjecture 1",
-                    "P{W > Ny} tends to 1 − β times that M/M/1 tail.",
-                    conjecture_1,
-                    "Both sides are divided by 1 − β.",
-                ),
-                difference(
-                    "(16)",
-                    "A faster M/M/1 queue has the same sojourn on a shorter scale.",
-                    PhaseTypeQueue(3 * self.load, Exponential(3.0)).sojourn().sf(y / 3),
-                    limits.mm1_tail(self.load, y),
-                    "The two tails",
-                ),
-            ),
-            *placed(
-                "small-jobs-among-large-ones",
-                _limit(
-                    "(18), Figure 4", "Short jobs make up P{W > y} for large N.", short_jobs_only
-                ),
-                self._overlap_claim(),
-                self._conjecture_2_claim(),
-                self._permanent_claim(),
-            ),
-            *placed(
-                "stages-in-series",
-                self._limit_of(
-                    "Figure 5",
-                    "With two stages in series, W / N tends to an M/M/1 sojourn.",
-                    self._serial_tail,
-                    self.figure_5,
-                ),
-                self._limit_of(
-                    "Figure 6",
-                    "With a leak, that tail is scaled by μ₁ / (μ₁ + v₁).",
-                    self._leaky_tail,
-                    self.figure_6,
-                ),
-                simulated.agrees("Figures 1, 2, 3, 5 and 6", self.simulated),
-                not_checkable(
-                    "Figures 1 to 6",
-                    "The printed curves are those of Section 4.",
-                    "The text omits the values of c² in Figure 1 and of N in Figures 5 "
-                    "and 6, and we "
-                    "have not compared with the pictures.",
-                ),
-            ),
-            *placed("given-what-a-job-finds", *theory.state_claims(self._moderate)),
-            *placed("what-the-algorithm-costs", *theory.algorithm_claims(self.costs)),
-        ]
+        return judged.claims(self)
 
     @cached_property
     def _moderate(self) -> PhaseTypeQueue:
@@ -348,94 +266,6 @@ class Study(Parameters):
         y = _grid(6 / (1 - load))
         return _tidy(["scale"], y, {(scale,): tail(scale, y) for scale in [*scales, math.inf]})
 
-    def _limit_of(
-        self,
-        where: str,
-        statement: str,
-        tail: Callable[[float, Floats], Floats],
-        table: pd.DataFrame,
-    ) -> Claim:
-        curves = table.pivot(index="y", columns="scale", values="tail")
-        limit = curves.pop(math.inf)
-        gaps = ", ".join(f"{(curves[n] - limit).abs().max():.6f} at N = {n:g}" for n in curves)
-        y, lead = curves.index.to_numpy(), f"In the figure the gap reaches {gaps}."
-        return _limit(where, statement, lambda scale: tail(scale, y) - limit.to_numpy(), lead)
-
-    def _algorithm_claim(self) -> Claim:
-        claim = ("Section 3.3", "Uniformization gives the tail with a guaranteed error.")
-        scv, y = self.scvs[len(self.scvs) // 2], self.figure_1["y"].unique()
-        queue = self.hyperexponential(scv)
-        try:
-            lower, upper = queue.sojourn().sf_bounds(y)
-        except (ConvergenceError, TooLargeError) as error:
-            return not_applicable(*claim, f"It is out of reach here: {error}.")
-        inverted = queue.sojourn(method="inversion", tol=_TOL / 100).sf(y)
-        inside = (lower - _TOL / 100 <= inverted) & (inverted <= upper + _TOL / 100)
-        return judge(
-            *claim,
-            inside,
-            f"At c² = {scv:g} its bounds are at most {_TOL:g} apart, and enclose the result of "
-            f"transform inversion at {tally(inside)} times.",
-        )
-
-    def _variability_claims(self) -> list[Claim]:
-        curves = self.figure_1.pivot(index="y", columns="scv", values="tail")
-        rises = np.array([curves[b] - curves[a] for a, b in combinations(self.scvs, 2)])
-        rises = rises.reshape(-1, len(curves))
-        late = rises[:, -1] > -2 * _TOL
-        cross = (rises.min(axis=1) < -2 * _TOL) & (rises.max(axis=1) > 2 * _TOL)
-        return [
-            judge(
-                "Figure 1",
-                "For large y the tail grows with c².",
-                late,
-                f"At y = {curves.index[-1]:g} it does for {tally(late)} pairs of curves.",
-            ),
-            judge(
-                "Section 4.1",
-                "A larger c² does not make the sojourn stochastically larger.",
-                cross,
-                f"The tails cross for {tally(cross)} pairs of curves.",
-            ),
-        ]
-
-    def _overlap_claim(self) -> Claim:
-        claim = ("Figure 4", "The curves P{W₁ > y} for N = 100, 1000 and 10000 look the same.")
-        short = self.figure_4[self.figure_4["jobs"] == "short"]
-        curves = short.pivot(index="y", columns="scale", values="tail")
-        if not {100, 1000, 10000} <= set(curves):
-            return not_applicable(*claim, "These are not the paper's values of N.")
-        gap = np.ptp(curves[[100, 1000, 10000]].to_numpy(), axis=1).max()
-        return judge(*claim, gap < 1e-3, f"They are at most {gap:.6f} apart, and we allow 0.001.")
-
-    def _conjecture_2_claim(self) -> Claim:
-        y = self._times[:10]
-        exact, conjectured = self.two_classes(_FAR).sojourn().sf(y), self._conjecture_2(y)
-        worst = np.abs(exact - conjectured).argmax()
-        return _limit(
-            "Conjecture 2",
-            "For small and moderate y, P{W > y} tends to the tail of an M/M/1 queue slowed by the "
-            "long jobs.",
-            lambda scale: self.two_classes(scale).sojourn().sf(y) - conjectured,
-            f"For y up to {y[-1]:g} it is furthest off at y = {y[worst]:g}, where it gives "
-            f"{conjectured[worst]:.6f} for {exact[worst]:.6f}.",
-        )
-
-    def _permanent_claim(self) -> Claim:
-        exact = self.two_classes(_FAR).sojourn(job_class=0).mean()
-        # K permanent jobs multiply the M/M/1 mean by K + 1, and 1 / (1 - r) is the mean of that.
-        printed, right = (
-            1 / (1 - r) / (1 - self.short_load) for r in (self.long_load, self._long_load)
-        )
-        return judge(
-            "Section 4.2",
-            "Treating the long jobs as K permanent ones cannot recover the mean sojourn.",
-            not math.isclose(right, exact, rel_tol=1e-6),
-            f"Short jobs have the mean {number(exact)}. A geometric K with the paper's parameter "
-            f"ρ₂ gives {number(printed)}. The number of long jobs has the parameter "
-            f"ρ₂ / (1 − ρ₁), which gives {number(right)}.",
-        )
-
 
 def _simulated_tail(run: Simulation, time: float, job_class: int | None) -> Estimate:
     return run.sf(time, where=None if job_class is None else run.job_classes == job_class)
@@ -450,12 +280,3 @@ def _grid(last: float) -> Floats:
 def _tidy(keys: list[str], y: Floats, tails: dict) -> pd.DataFrame:
     rows = [(*key, *pair) for key, tail in tails.items() for pair in zip(y, tail, strict=True)]
     return pd.DataFrame(rows, columns=[*keys, "y", "tail"])
-
-
-def _limit(where: str, statement: str, gaps: Callable[[float], Floats], lead: str = "") -> Claim:
-    """A limit holds if a hundred times the N leaves a tenth of the gap, or no gap to speak of."""
-    near, far = (np.abs(gaps(scale)).max() for scale in (_NEAR, _FAR))
-    holds = far <= max(near / 10, 10 * _TOL)
-    evidence = f"The gap reaches {near:.6f} at N = {_NEAR:,.0f} and {far:.6f} at N = {_FAR:,.0f}."
-    ending = "" if holds else "So this is an approximation, and not the limit."
-    return judge(where, statement, holds, f"{lead} {evidence} {ending}".strip())

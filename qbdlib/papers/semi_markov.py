@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -19,20 +18,11 @@ from ..numerics._markov import stationary
 from ..queues import LevelDependentQueue, SemiMarkovQueue
 from ..simulation import Estimate, Simulation
 from . import _parameters as parameters
-from . import _semi_markov_theory as theory
+from . import _semi_markov_claims as judged
 from . import _simulated as simulated
-from ._claims import (
-    Claim,
-    agreement,
-    judge,
-    misprint,
-    not_applicable,
-    not_checkable,
-    number,
-    placed,
-    tally,
-)
+from ._claims import Claim
 from ._declared.semi_markov import Parameters
+from ._reach import within_reach
 
 __all__ = ["Study"]
 
@@ -42,11 +32,13 @@ _SHAPES: dict[str, Callable[[float], Law]] = {
     "Er": lambda mean: Erlang(2, mean),
     "D": Deterministic,
 }
+# With more than this, a simulation spends too long on the switches.
+_MOST_SWITCHES_PER_JOB = 20
 _COLUMNS = ["arrivals", "arrival_rate", "mean"]
 
 
 class Study(Parameters):
-    """The two examples of Section 6."""
+    """The two examples of Section 6. In the tables a number that is out of reach is NaN."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,7 +82,9 @@ class Study(Parameters):
             (f"SMP({shape})", reading, load, ratio)
             for shape in ("M", "Er")
             for reading, table in (("true", self.figure_1_true_rate), ("(29)", self.figure_1))
-            for load, ratio in zip(self.loads, _ratios(table, f"SMP({shape})", shape), strict=True)
+            for load, ratio in zip(
+                self.loads, judged.ratios(table, f"SMP({shape})", shape), strict=True
+            )
         ]
         return pd.DataFrame(rows, columns=["arrivals", "twin_rate", "load", "ratio"])
 
@@ -118,23 +112,20 @@ class Study(Parameters):
     def tails(self) -> pd.DataFrame:
         """The sojourn's tail at `burst_load`: ``arrivals``, ``discipline``, ``time``, ``tail``."""
         queues = self._with_and_without_bursts(self.burst_load)
-        mean = queues["bursts", "ps"].sojourn().mean()
+        mean = np.nanmax([_mean(queues[name, "ps"]) for name in ("bursts", "Poisson")])
         times = parameters.ratios(0.1 / self.service_rate, 60 * mean, 40)
         rows = [
             (*key, *pair)
             for key, queue in queues.items()
-            for pair in zip(times, queue.sojourn().sf(times), strict=True)
+            for pair in zip(times, within_reach(len(times), queue.sojourn().sf, times), strict=True)
         ]
         return pd.DataFrame(rows, columns=["arrivals", "discipline", "time", "tail"])
 
     @cached_property
     def percentiles(self) -> pd.DataFrame:
-        """The 99th percentile at every third load: ``arrivals``, ``discipline``, ``load``, ``p99``.
-
-        It is NaN where the backlog is too long for the chain to hold.
-        """
+        """At every third load: ``arrivals``, ``discipline``, ``load``, ``p99``."""
         rows = [
-            (*key, load, parameters.within_reach(1, queue.sojourn(tol=1e-6).ppf, [0.99])[0])
+            (*key, load, *within_reach(1, queue.sojourn(tol=1e-6).ppf, 0.99))
             for load in self.loads[::-3][::-1]
             for key, queue in self._with_and_without_bursts(load).items()
         ]
@@ -143,7 +134,8 @@ class Study(Parameters):
     @cached_property
     def seen_on_arrival(self) -> pd.DataFrame:
         """What an arrival finds in Example 2's SMP(M): ``type``, ``jobs``, ``probability``."""
-        seen = SemiMarkovQueue(self._bursts, self.service_rate).seen_on_arrival(61)
+        queue = SemiMarkovQueue(self._bursts, self.service_rate)
+        seen = within_reach(2 * 61, queue.seen_on_arrival, 61).reshape(-1, 2)
         rows = [(kind, *pair) for kind, column in enumerate(seen.T) for pair in enumerate(column)]
         return pd.DataFrame(rows, columns=["type", "jobs", "probability"])
 
@@ -158,7 +150,12 @@ class Study(Parameters):
                 if figure == 1
                 else _matched(self.example_2(rate), shape)
             )
-            rows += self._simulate((figure, f"SMP({shape})", rate), arrivals)
+            queue, labels = (
+                SemiMarkovQueue(arrivals, self.service_rate),
+                (figure, f"SMP({shape})", rate),
+            )
+            point = (labels, Simulation.mean, _mean(queue))
+            rows += self._referee.rows(" ".join(map(str, labels)), queue, [point])
         return simulated.frame(rows, "figure", "arrivals", "arrival_rate")
 
     @cached_property
@@ -178,12 +175,17 @@ class Study(Parameters):
             ),
             "the MMPP of Example 2": self.example_2(1 / gap),
         }
-        rows = [
-            (self._simulate((name,), arrivals) or [(name, *[math.nan] * 3, self._mean(arrivals))])[
-                0
-            ]
-            for name, arrivals in processes.items()
-        ]
+        start, end = self.switch_rates
+        restless = 2 * gap / (1 / start + 1 / end) > _MOST_SWITCHES_PER_JOB
+        rows = []
+        for name, arrivals in processes.items():
+            queue, slow = (
+                SemiMarkovQueue(arrivals, self.service_rate),
+                restless and isinstance(arrivals, MMPP),
+            )
+            point = ((name,), Simulation.mean, _mean(queue))
+            run = [] if slow else self._referee.rows(name, queue, [point])
+            rows += run or [(name, *[math.nan] * 3, point[2])]
         return simulated.frame(rows, "arrivals")
 
     @cached_property
@@ -201,7 +203,7 @@ class Study(Parameters):
 
         def points(kind: int, found: int) -> list[simulated.Point]:
             law = chain.sojourn(present=found, phase=kind)
-            long = 2 * law.mean()
+            mean, tail = within_reach(2, lambda: [law.mean(), law.sf(2 * law.mean())])
 
             def wait(run: Simulation, beyond: float | None = None) -> Estimate:
                 waits, chosen = (
@@ -211,81 +213,18 @@ class Study(Parameters):
                 return run.mean(waits if beyond is None else waits > beyond, where=chosen)
 
             return [
-                (("mean", kind, found), wait, law.mean()),
-                (("P{over twice that}", kind, found), lambda run: wait(run, long), law.sf(long)),
+                (("mean", kind, found), wait, mean),
+                (("P{over twice that}", kind, found), lambda run: wait(run, 2 * mean), tail),
             ]
 
         wanted = (point for key in product((0, 1), (0, 3)) for point in points(*key))
-        rows = self._referee.rows("random order", SemiMarkovQueue(arrivals, mu, "random"), wanted)
+        queue = SemiMarkovQueue(arrivals, mu, "random")
+        rows = self._referee.rows("random order", queue, wanted)
         return simulated.frame(rows, "measure", "type", "found")
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
-        erlang = [self.example_1(rate, "Er") for rate in self._rates]
-        link = replace(
-            simulated.agrees("Lemma 2, Remark 2, Theorem 5", self.random_order),
-            statement="Finding k + 1 jobs under random order, a job waits as long as it would stay "
-            "under sharing on finding k.",
-        )
-        return [
-            *placed(
-                "the-model",
-                agreement(
-                    "Theorem 4",
-                    "The mean sojourn is (15), from the roots of (1) and their eigenvectors.",
-                    [theory.theorem_4(arrivals, self.service_rate) for arrivals in erlang],
-                    _curve(self.figure_1, "SMP(Er)"),
-                    "Along the SMP(Er) curve of Figure 1, (15) and a Markov chain that "
-                    "needs no roots",
-                    within=1e-6,
-                ),
-                *theory.transform_claims(),
-            ),
-            *placed(
-                "example-1-two-types",
-                self._rate_claim(),
-                self._worse_than_twin("M", "Poisson"),
-                self._worse_than_twin("Er", "Erlang"),
-                self._longer(
-                    "Figure 1",
-                    "SMP(M) jobs stay longer than SMP(Er) jobs.",
-                    self.figure_1,
-                    "SMP(M)",
-                    "SMP(Er)",
-                ),
-            ),
-            *placed(
-                "example-2-bursts",
-                *self._matching_claims(),
-                self._longer(
-                    "Figure 2",
-                    "Bursts lengthen the sojourn, with exponential gaps.",
-                    self.figure_2,
-                    "SMP(M)",
-                    "M",
-                ),
-                self._longer(
-                    "Figure 2",
-                    "Bursts lengthen the sojourn, with Erlang gaps.",
-                    self.figure_2,
-                    "SMP(Er)",
-                    "Er",
-                ),
-                simulated.agrees("Figures 1 and 2", self.simulated),
-                not_checkable(
-                    "Figures 1 and 2",
-                    "The printed curves are those of Examples 1 and 2.",
-                    "The text gives no values from them, and we have not compared with "
-                    "the pictures.",
-                ),
-            ),
-            *placed("what-an-arrival-finds", *theory.root_claims(), *theory.special_case_claims()),
-            *placed(
-                "other-arrivals",
-                simulated.agrees("Theorem 4, for other arrivals", self.other_arrivals.dropna()),
-            ),
-            *placed("random-order", link, theory.waiting_claim()),
-        ]
+        return judged.claims(self)
 
     @cached_property
     def _bursts(self) -> SemiMarkovArrivals:
@@ -300,21 +239,12 @@ class Study(Parameters):
             for discipline in ("ps", "random")
         }
 
-    def _simulate(self, labels: tuple[Any, ...], arrivals: Any) -> list[tuple[Any, ...]]:
-        queue, name = SemiMarkovQueue(arrivals, self.service_rate), " ".join(map(str, labels))
-        return self._referee.rows(name, queue, [(labels, Simulation.mean, queue.sojourn().mean())])
-
     @property
     def _rates(self) -> Floats:
         return self.loads * self.service_rate
 
-    @property
-    def _gaps_differ(self) -> bool:
-        """Whether Example 1 is anything but a renewal process with one rate."""
-        return self.example_1(1.0).rate < 1 - 1e-4
-
     def _mean(self, arrivals: Any) -> float:
-        return SemiMarkovQueue(arrivals, self.service_rate).sojourn().mean()
+        return _mean(SemiMarkovQueue(arrivals, self.service_rate))
 
     def _figure(self, process: Callable[[float, str], Any], shown: Floats) -> pd.DataFrame:
         """Two semi-Markov curves, and their renewal twins at the arrival rates that are shown."""
@@ -324,84 +254,6 @@ class Study(Parameters):
                 rows.append((f"SMP({shape})", at, self._mean(process(rate, shape))))
             rows += [(shape, at, self._mean(_SHAPES[shape](1 / at))) for at in shown]
         return pd.DataFrame(rows, columns=_COLUMNS)
-
-    def _rate_claim(self) -> Claim:
-        true = self.example_1(1.0).rate
-        return judge(
-            "(29)",
-            "The overall arrival rate is the average of the reciprocals of the mean gaps.",
-            [math.isclose(true, 1.0, rel_tol=1e-12)] if self._gaps_differ else [],
-            "The arrival rate is the reciprocal of the average gap, 1/α in Section 2.1. "
-            f"In Example 1 it is {number(true, 7)} times (29).",
-        )
-
-    def _worse_than_twin(self, shape: str, twin: str) -> Claim:
-        true, nominal = (
-            _ratios(table, f"SMP({shape})", shape) > 1 + 1e-8
-            for table in (self.figure_1_true_rate, self.figure_1)
-        )
-        return judge(
-            "Figure 1",
-            f"At equal arrival rates, SMP({shape}) jobs stay longer than {twin} jobs.",
-            true if self._gaps_differ else [],
-            f"At equal true rates they do at {tally(true)} loads. "
-            f"If the {twin} rate is set to (29) instead, they do at {tally(nominal)}.",
-        )
-
-    def _longer(
-        self, where: str, statement: str, table: pd.DataFrame, first: str, second: str
-    ) -> Claim:
-        ratios = _ratios(table, first, second)
-        longer = ratios > 1 + 1e-8
-        return judge(
-            where,
-            statement,
-            longer,
-            f"The {first} mean is above the {second} mean at {tally(longer)} loads. "
-            f"Their ratio lies between {number(ratios.min())} and {number(ratios.max())}.",
-        )
-
-    def _matching_claims(self) -> list[Claim]:
-        rate = self.burst_load * self.service_rate
-        mmpp = self.example_2(rate)
-        matched = mmpp.to_semi_markov()
-        (theta1, theta2), (r1, r2) = mmpp.rates, self.switch_rates
-        fast, slow = (1 / row[0].mean() for row in matched.gaps)
-        p, q = matched.routing[0, 1], matched.routing[1, 0]
-        burst = ("Example 2, (30)", "Bursts have the rate θ₂ = 5.75λ and fill 5% of the time.")
-        printed = (self.quiet_factor, r1, r2) == (0.75, 0.05, 0.95)
-        return [
-            agreement(
-                *burst,
-                [theta2 / mmpp.rate, r1 / (r1 + r2)],
-                [5.75, 0.05],
-                "Computed and printed values",
-            )
-            if printed
-            else not_applicable(*burst, "The bursts are not the paper's."),
-            misprint(
-                "(32)",
-                "θ₁ + θ₁ + r₁ + r₂ = λ₁ + λ₂.",
-                "The second term is θ₂.",
-                actual=fast + slow,
-                printed=2 * theta1 + r1 + r2,
-                mended=theta1 + theta2 + r1 + r2,
-            ),
-            agreement(
-                "(33) to (35)",
-                "These three equations complete the matching.",
-                [r1 + r2, theta1 * theta2 + theta1 * r2 + theta2 * r1, theta1 * r2 + theta2 * r1],
-                [q * slow + p * fast, fast * slow, (p + q) * fast * slow],
-                f"At λ = {rate:g} the two sides of each",
-            ),
-            agreement(
-                "Example 2",
-                "The matched semi-Markov process is equivalent to the MMPP.",
-                [self._mean(self.example_2(rate)) for rate in self._rates],
-                _curve(self.figure_2, "SMP(M)"),
-                "At every load, their mean sojourns",
-            ),
-        ]
 
 
 def _arrivals(routing: Floats, means: Any, shape: str) -> SemiMarkovArrivals:
@@ -415,9 +267,5 @@ def _matched(mmpp: MMPP, shape: str) -> SemiMarkovArrivals:
     return _arrivals(matched.routing, [[gap.mean() for gap in row] for row in matched.gaps], shape)
 
 
-def _curve(table: pd.DataFrame, arrivals: str) -> Floats:
-    return table.loc[table["arrivals"] == arrivals, "mean"].to_numpy()
-
-
-def _ratios(table: pd.DataFrame, first: str, second: str) -> Floats:
-    return _curve(table, first) / _curve(table, second)
+def _mean(queue: SemiMarkovQueue) -> float:
+    return within_reach(1, lambda: queue.sojourn().mean())[0]

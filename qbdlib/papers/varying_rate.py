@@ -1,56 +1,57 @@
 """Núñez Queija (1997), Steady-state analysis of a queue with varying service rate."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import ConvergenceError, TooLargeError
+from .._base import Floats
+from .._errors import ModelError, UnstableError
 from ..laws import Exponential
 from ..queues import PhaseTypeQueue, Population, VaryingRateQueue
 from ..simulation import Simulation
 from . import _parameters as parameters
 from . import _simulated as simulated
+from . import _varying_claims as judged
+from . import _varying_reach as reach
 from . import _varying_theory as theory
-from ._claims import (
-    Claim,
-    Verdict,
-    agreement,
-    judge,
-    not_applicable,
-    not_checkable,
-    number,
-    placed,
-    tally,
-)
+from ._claims import Claim
 from ._declared.varying_rate import Parameters
+from ._reach import within_reach
 
 __all__ = ["Study"]
-
-# With more than this, a simulation spends too long on the environment.
-_MOST_CALLS_PER_JOB = 10
-_Measure = Callable[[VaryingRateQueue, int], float]
 
 
 class Study(Parameters):
     """The link of Section 8.
 
-    In the tables an infinite ``priority_arrival_rate`` stands for the M/M/1 limit.
+    In the tables an infinite ``priority_arrival_rate`` stands for the M/M/1 limit, and a
+    number that is out of reach is NaN.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._referee = simulated.Referee(self.simulated_jobs, self.seed)
         # The capacity depends on neither the jobs nor the speed of the calls.
-        self.capacity = self._link(1e-200, 1.0).mean_capacity
+        try:
+            self.capacity = self._link(1e-200, 1.0).mean_capacity
+            self._least_capacity = self._link(1e-200, 1.0, self.waiting_room).mean_capacity
+        except UnstableError:
+            raise ModelError(
+                f"priority_load={self.priority_load:g} with waiting_room={self.waiting_room} "
+                "leaves the jobs no capacity; lower one of them, or add units"
+            ) from None
 
     def queue(self, priority_arrival_rate: float, load: float) -> VaryingRateQueue:
         """The link at this speed of the calls and this load."""
         return self._link(load * self.capacity, priority_arrival_rate)
+
+    @staticmethod
+    def can_follow(queue: VaryingRateQueue) -> bool:
+        """Whether the chain that follows one job through `queue` is small enough for a chapter."""
+        return reach.can_follow(queue)
 
     @cached_property
     def figure_1(self) -> pd.DataFrame:
@@ -65,15 +66,19 @@ class Study(Parameters):
     @cached_property
     def population_tail(self) -> pd.DataFrame:
         """The tail of the number of jobs: ``priority_arrival_rate``, ``jobs``, ``tail``."""
-        populations = {rate: self._population(rate, self.tail_load) for rate in self._rates}
-        longest = 20 * max(population.std() for population in populations.values())
+        variances = [self._mean_and_variance(rate, self.tail_load)[1] for rate in self._rates]
+        longest = 20 * math.sqrt(np.nanmax(variances))
         jobs = np.unique(
             parameters.ratios(1, 10 ** max(1, math.ceil(math.log10(longest))), 41).round()
         )
+
+        def tails(rate: float) -> Floats:
+            return self._population(rate, self.tail_load).sf(jobs)
+
         rows = [
             (rate, int(n), tail)
-            for rate, population in populations.items()
-            for n, tail in zip(jobs, population.sf(jobs), strict=True)
+            for rate in self._rates
+            for n, tail in zip(jobs, within_reach(len(jobs), tails, rate), strict=True)
         ]
         return pd.DataFrame(rows, columns=["priority_arrival_rate", "jobs", "tail"])
 
@@ -85,9 +90,12 @@ class Study(Parameters):
         """
         rows = []
         for rate in self.priority_arrival_rates:
-            sojourn = self.queue(rate, self.tail_load).sojourn(tol=1e-6)
-            median, p99 = parameters.within_reach(2, sojourn.ppf, [0.5, 0.99])
-            rows += [("median", rate, median), ("mean", rate, sojourn.mean()), ("p99", rate, p99)]
+            queue = self.queue(rate, self.tail_load)
+            median = p99 = math.nan
+            if self.can_follow(queue):
+                median, p99 = within_reach(2, queue.sojourn(tol=1e-6).ppf, [0.5, 0.99])
+            mean = reach.mean_time(queue)
+            rows += [("median", rate, median), ("mean", rate, mean), ("p99", rate, p99)]
         return pd.DataFrame(rows, columns=["measure", "priority_arrival_rate", "time"])
 
     @cached_property
@@ -96,7 +104,7 @@ class Study(Parameters):
         rows = []
         for _, rate, time in self.percentiles.query("measure == 'p99'").dropna().to_numpy():
             queue = self.queue(rate, self.tail_load)
-            if rate < _MOST_CALLS_PER_JOB * queue.arrival_rate:
+            if reach.can_simulate(queue, 4 * self.simulated_jobs):
                 point = ((rate,), partial(Simulation.quantile, p=0.99), time)
                 rows += self._referee.rows(f"p99 {rate:g}", queue, [point], longer=4)
         return simulated.frame(rows, "priority_arrival_rate")
@@ -104,7 +112,10 @@ class Study(Parameters):
     @cached_property
     def joint(self) -> pd.DataFrame:
         """The joint law with the slowest calls: ``jobs``, ``calls``, ``probability``."""
-        law = self.queue(self.priority_arrival_rates[0], self.tail_load).joint(101)
+        queue = self.queue(self.priority_arrival_rates[0], self.tail_load)
+        law = within_reach(101 * (self.units + 1), lambda: reach.for_r(queue).joint(101)).reshape(
+            101, -1
+        )
         rows = [(jobs, *pair) for jobs in (0, 1, 10, 100) for pair in enumerate(law[jobs])]
         return pd.DataFrame(rows, columns=["jobs", "calls", "probability"])
 
@@ -131,12 +142,14 @@ class Study(Parameters):
         ``carried`` is the fraction of the traffic that is let in. The last column is the mean
         sojourn if just as much came at a constant rate.
         """
-        rows = []
-        for threshold, queue in self._controlled.items():
-            time = queue.sojourn().mean()
+
+        def compare(queue: VaryingRateQueue) -> list[float]:
+            time = reach.for_r(queue).sojourn().mean()
             load = queue.population().mean() / time / self.capacity
             plain = self.queue(self.priority_arrival_rates[0], load).sojourn().mean()
-            rows.append((threshold, load / self.tail_load, time, plain))
+            return [load / self.tail_load, time, plain]
+
+        rows = [(j, *within_reach(3, compare, queue)) for j, queue in self._controlled.items()]
         return pd.DataFrame(
             rows, columns=["threshold", "carried", "mean_time", "uncontrolled_time"]
         )
@@ -145,7 +158,8 @@ class Study(Parameters):
     def variants(self) -> pd.DataFrame:
         """Remark 8.1 at one arrival rate: ``link``, ``mean_capacity``, ``mean_jobs``."""
         rows = [
-            (name, q.mean_capacity, q.population().mean()) for name, q in self._variants.items()
+            (name, queue.mean_capacity, reach.mean_jobs(queue))
+            for name, queue in self._variants.items()
         ]
         return pd.DataFrame(rows, columns=["link", "mean_capacity", "mean_jobs"])
 
@@ -158,59 +172,19 @@ class Study(Parameters):
         rows = []
         for rate, load in product(self.priority_arrival_rates, simulated.some(self.loads)):
             queue = self.queue(rate, load)
+            mean, variance = self._mean_and_variance(rate, load)
             # Poisson arrivals see the queue as it is at a random time.
             points: list[simulated.Point] = [
-                (
-                    ("mean", rate, load),
-                    lambda run: run.mean(run.present),
-                    queue.population().mean(),
-                ),
-                (
-                    ("variance", rate, load),
-                    lambda run: run.var(run.present),
-                    queue.population().var(),
-                ),
+                (("mean", rate, load), lambda run: run.mean(run.present), mean),
+                (("variance", rate, load), lambda run: run.var(run.present), variance),
             ]
-            if rate < _MOST_CALLS_PER_JOB * queue.arrival_rate:
+            if reach.can_simulate(queue, self.simulated_jobs):
                 rows += self._referee.rows(f"{rate:g} {load:g}", queue, points)
         return simulated.frame(rows, "measure", "priority_arrival_rate", "load")
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
-        small = self.small_link
-        return [
-            *placed("the-model", self._two_forms(), self._roots(), self._stability()),
-            *placed(
-                "the-mean-and-the-variance",
-                self._ordering("Figure 1", "mean"),
-                self._ordering("Figure 2", "variance"),
-                simulated.agrees("Figures 1 and 2", self.simulated),
-                self._other_priority_loads(),
-                not_checkable(
-                    "Figures 1 and 2",
-                    "The printed curves belong to several values of ν.",
-                    "The text does not give the values, and we have not compared with "
-                    "the pictures.",
-                ),
-            ),
-            *placed("the-joint-law", *theory.expansion_claims(small)),
-            *placed("the-roots", *theory.spectral_claims(small)),
-            *placed("slow-and-fast-environments", *theory.limit_claims(small)),
-            *placed(
-                "feedback",
-                *theory.feedback_claims(small),
-                self._simulate("Section 7", self._controlled),
-            ),
-            *placed(
-                "reserved-units-and-a-waiting-room", self._simulate("Remark 8.1", self._variants)
-            ),
-            *placed(
-                "past-the-paper-how-slow-are-the-slow-cases",
-                simulated.agrees(
-                    "The closing question, on the sojourn", self.simulated_percentiles
-                ),
-            ),
-        ]
+        return judged.claims(self)
 
     @cached_property
     def _controlled(self) -> dict[int, VaryingRateQueue]:
@@ -224,128 +198,36 @@ class Study(Parameters):
     @cached_property
     def _variants(self) -> dict[str, VaryingRateQueue]:
         rate = self.priority_arrival_rates[len(self.priority_arrival_rates) // 2]
-        link = partial(
-            VaryingRateQueue.priority_link,
-            units=self.units,
-            priority_arrival_rate=rate,
-            priority_service_rate=rate / self.priority_load,
-        )
-        arrival = self.tail_load * link(1e-200, waiting_room=self.waiting_room).mean_capacity
+        link = partial(self._link, self.tail_load * self._least_capacity, rate)
         return {
-            "plain": link(arrival),
-            "reserved units": link(arrival, reserved_units=self.reserved_units),
-            "waiting room": link(arrival, waiting_room=self.waiting_room),
-            "both": link(
-                arrival, reserved_units=self.reserved_units, waiting_room=self.waiting_room
-            ),
+            "plain": link(),
+            "reserved units": link(reserved=self.reserved_units),
+            "waiting room": link(room=self.waiting_room),
+            "both": link(room=self.waiting_room, reserved=self.reserved_units),
         }
-
-    def _simulate(self, where: str, queues: dict[Any, VaryingRateQueue]) -> Claim:
-        rows = [
-            row
-            for key, queue in queues.items()
-            if queue.up_rates[0] < _MOST_CALLS_PER_JOB * queue.arrival_rate
-            for row in self._referee.rows(
-                f"{where} {key}", queue, [((), Simulation.mean, queue.sojourn().mean())]
-            )
-        ]
-        return simulated.agrees(where, simulated.frame(rows))
-
-    def _stability(self) -> Claim:
-        rate = self.priority_arrival_rates[-1]
-        means = [self.queue(rate, 1 - gap).population().mean() for gap in (1e-4, 1e-5)]
-        return judge(
-            "(2.5)",
-            "The queue is stable up to the mean capacity, and no further.",
-            means[1] > 5 * means[0],
-            f"At the loads 0.9999 and 0.99999 the mean is {number(means[0])} and "
-            f"{number(means[1])}.",
-        )
-
-    def _other_priority_loads(self) -> Claim:
-        falls = [
-            Study(self.units, load, self.priority_arrival_rates, self.loads[-1:])
-            ._ordering("", column)
-            .verdict
-            == Verdict.REPRODUCED
-            for load in (self.priority_load / 2, self.priority_load * 1.5)
-            for column in ("mean", "variance")
-        ]
-        return judge(
-            "Section 8",
-            "The figures have the same form for other values of ρ_Y.",
-            falls,
-            f"At half and at one and a half times ρ_Y, {tally(falls)} keep the order of "
-            "their curves.",
-        )
 
     @property
     def _rates(self) -> list[float]:
         return [*self.priority_arrival_rates, math.inf]
 
-    def _link(self, arrival_rate: float, rate: float) -> VaryingRateQueue:
+    def _link(
+        self, arrival_rate: float, rate: float, room: int = 0, reserved: int = 0
+    ) -> VaryingRateQueue:
+        calls = rate, rate / self.priority_load
         return VaryingRateQueue.priority_link(
-            arrival_rate, self.units, rate, rate / self.priority_load
+            arrival_rate, self.units, *calls, reserved_units=reserved, waiting_room=room
         )
 
     def _population(self, rate: float, load: float) -> Population:
         if math.isinf(rate):
             return PhaseTypeQueue(load, Exponential(1.0)).population()
-        return self.queue(rate, load).population()
+        queue = self.queue(rate, load)
+        return queue.population(method=reach.method(queue))
+
+    def _mean_and_variance(self, rate: float, load: float) -> Floats:
+        return within_reach(2, lambda: [(n := self._population(rate, load)).mean(), n.var()])
 
     @cached_property
     def _moments(self) -> pd.DataFrame:
-        rows = []
-        for rate in self._rates:
-            for load in self.loads:
-                population = self._population(rate, load)
-                rows.append((rate, load, population.mean(), population.var()))
+        rows = [(*key, *self._mean_and_variance(*key)) for key in product(self._rates, self.loads)]
         return pd.DataFrame(rows, columns=["priority_arrival_rate", "load", "mean", "variance"])
-
-    def _ordering(self, where: str, column: str) -> Claim:
-        curves = self._moments[column].to_numpy().reshape(len(self._rates), -1)
-        falls = (curves[1:] <= curves[:-1] * (1 + 1e-8)).all(axis=0)
-        path = ", ".join(map(number, curves[:-1, -1]))
-        return judge(
-            where,
-            f"The {column} falls as ν grows, and the M/M/1 curve is the lowest.",
-            falls,
-            f"It does at {tally(falls)} loads. At load {self.loads[-1]:g} it goes {path}, "
-            f"against {number(curves[-1, -1])} for M/M/1.",
-        )
-
-    @cached_property
-    def _busiest(self) -> list[VaryingRateQueue]:
-        return [self.queue(rate, self.loads[-1]) for rate in self.priority_arrival_rates]
-
-    def _two_forms(self) -> Claim:
-        return self._against_r(
-            ("(3.1) and (3.3)", "The spectral expansion equals the matrix-geometric form."),
-            lambda queue, k: queue.population(method="spectral").moment(k),
-            lambda queue, k: queue.population(method="matrix_geometric").moment(k),
-            "the first two moments by both methods",
-        )
-
-    def _roots(self) -> Claim:
-        return self._against_r(
-            (
-                "Section 3",
-                "det T(z) has N + 1 roots in (0, 1), the eigenvalues of R.",
-            ),
-            lambda queue, k: np.sum(queue.spectrum() ** k),
-            lambda queue, k: np.trace(np.linalg.matrix_power(queue.rate_matrix(), k)),
-            f"the first two power sums of the {self.units + 1} roots, and the traces of R and R²,",
-        )
-
-    def _against_r(
-        self, claim: tuple[str, str], first: _Measure, second: _Measure, what: str
-    ) -> Claim:
-        try:
-            values = [
-                [[f(queue, k) for k in (1, 2)] for queue in self._busiest] for f in (first, second)
-            ]
-        except (ConvergenceError, TooLargeError) as error:
-            return not_applicable(*claim, f"One method is out of reach: {error}.")
-        return agreement(
-            *claim, values[0], values[1], f"At load {self.loads[-1]:g} and every ν, {what}"
-        )
