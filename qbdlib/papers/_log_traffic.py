@@ -72,7 +72,7 @@ def drift(log: RequestLog) -> Drift | None:
 
 def size_tails(sizes: Floats, law: Law) -> pd.DataFrame:
     """The share of the requests above each size: in the log, if exponential, and by `law`."""
-    points = np.unique(parameters.ratios(0.7 * sizes[sizes > 0].min(), 1.3 * sizes.max(), 40))
+    points = np.unique(parameters.ratios(sizes[sizes > 0].min() / 2, 2 * sizes.max(), 48))
     tails = {
         "log": 1 - np.searchsorted(np.sort(sizes), points, side="right") / len(sizes),
         "exponential": np.exp(-points / sizes.mean()),
