@@ -3,7 +3,8 @@
 The service Y(t) is the integral of a speed that depends on the state. While the speed has not
 changed, Y(t) is known exactly; those paths are the atoms, and are followed on their own. The rest
 has a density, and is found from its transform in the amount. A small chain gets that by matrix
-exponentials, and a large one is marched forward in time.
+exponentials, and a large one is marched forward in time. Where both would be slow and the atoms
+are past, a `DoubleSeries` is tried first.
 
 Y(t) lies between t times the slowest speed and t times the fastest, and its density jumps at both
 ends. An amount near an end is therefore measured from that end, on a scale that fits its distance.
@@ -20,8 +21,10 @@ from .. import _checks as check
 from .._base import EPS, Complexes, Floats, Integers
 from .._errors import ConvergenceError
 from .._progress import tracked
+from ._double_series import DoubleSeries
 from ._exponential import expm1_doublings
 from ._inversion import taper
+from ._resolvent import Resolvent
 
 MAX_WORK = 60_000_000_000
 _MAX_DENSE = 400
@@ -66,6 +69,7 @@ class Accumulated:
         self._whole = sparse.csr_array((jumps - leaving).T)
         self._unchanged = sparse.csr_array((same_speed(jumps, self._labels) - leaving).T)
         self._start, self._rate = start, float(leaving.diagonal().max())
+        self._jumps, self._double = jumps, DoubleSeries(jumps, speeds, start)
 
     def short_of(self, amount: float, t: Floats, tol: float, mean: float) -> Floats:
         """At finite times from 0 on. `mean` is the mean time at which the amount is reached."""
@@ -75,11 +79,43 @@ class Accumulated:
         values = np.where(early, 1.0, 0.0)
         groups: dict[_Frame, list[int]] = {}
         # By Markov's inequality nothing is left at the latest times.
-        for i in np.flatnonzero(~early & before(t, atoms.max()) & (t * tol < 20 * mean)).tolist():
+        pending = ~early & before(t, atoms.max()) & (t * tol < 20 * mean)
+        values[pending] = self._far_from_atoms(amount, t[pending], tol, mean)
+        for i in np.flatnonzero(np.isnan(values)).tolist():
             groups.setdefault(self._frame(amount, t[i], tol), []).append(i)
         for frame, members in groups.items():
             values[members] = self._refined(frame, amount, atoms, t[members], tol, mean)
         return values
+
+    def _far_from_atoms(self, amount: float, t: Floats, tol: float, mean: float) -> Floats:
+        """By the double series where that is cheaper and settles, and otherwise NaN."""
+        values, size = np.full(len(t), np.nan), len(self._start)
+        octaves = np.frexp(t)[1]
+        for octave in np.unique(octaves[t > 0]) if amount else ():
+            members = (octaves == octave) & (t > 0)
+            # What the other methods take for the first two lengths of their series.
+            marching = 4 * min(t[members].max(), 30 * mean) * self._rate * 50 * self._step_work
+            other = min(marching, 3000 * size**3 if size <= _MAX_DENSE else math.inf)
+            if self._double.work() < other and self._unchanged_by(t[members].min() / 2) < tol / 20:
+                most = min(4 * other, MAX_WORK)
+                values[members] = self._double.short_of(amount, t[members], tol, most)
+        return values
+
+    def _unchanged_by(self, time: float) -> float:
+        """A bound on the chance of running at one speed for so long, from an Erlang time."""
+        within, stages = same_speed(self._jumps, self._labels), 8
+        changes = np.maximum((self._jumps - within).sum(axis=1), 0.0)
+        solve, chances = (
+            Resolvent(within, changes + stages / time, 1e-6),
+            self._speeds[self._labels] > 0,
+        )
+        for _ in range(stages):
+            chances = solve(stages / time * chances)
+        return 2 * float(self._start @ chances)
+
+    @property
+    def _step_work(self) -> int:
+        return 4 * self._whole.nnz + 12 * len(self._start)
 
     def _frame(self, amount: float, t: float, tol: float) -> _Frame:
         """The scale 0 says that only the atoms can lie between the amount and that end."""
@@ -145,7 +181,7 @@ class Accumulated:
         # Within this time, the paths at the two extreme speeds drift two scales apart.
         drift = 2 * (frame.scale or math.inf) / np.ptp(self._speeds)
         pace = 1.5 * self._rate * math.sqrt(terms / _TERMS[0])
-        per_step = (len(z) + 1) * (4 * self._whole.nnz + 12 * size) + 40_000
+        per_step = (len(z) + 1) * self._step_work + 40_000
 
         def marching(end: float) -> float:
             spans = min(end / drift, 1) + math.log2(max(end / drift, 1))

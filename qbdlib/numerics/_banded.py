@@ -29,15 +29,21 @@ def fits(states: int, longest: int) -> bool:
     return states * (2 * longest + 1) <= MAX_ENTRIES
 
 
+def as_band(jumps: Any, longest: int, kind: Any = float) -> Any:
+    """A CSR matrix as an array whose row i holds the columns from i - longest to i + longest."""
+    rows = np.repeat(np.arange(jumps.shape[0]), np.diff(jumps.indptr))
+    band = np.zeros((jumps.shape[0], 2 * longest + 1), kind)
+    band[rows, jumps.indices - rows + longest] = jumps.data
+    return band
+
+
 class Banded:
-    """The factors of diag(kills) - Q, for the generator Q with these `jumps` in CSR form."""
+    """The factors of diag(kills) - Q, for the generator Q with these `jumps`: CSR or `as_band`."""
 
     def __init__(self, jumps: Any, kills: Any, longest: int) -> None:
         size, kind = len(kills), np.result_type(kills, float)
-        rows = np.repeat(np.arange(size), np.diff(jumps.indptr))
-        # Row i holds the columns from i - longest to i + longest.
-        self._band = np.zeros((size, 2 * longest + 1), kind)
-        self._band[rows, jumps.indices - rows + longest] = jumps.data
+        is_band = isinstance(jumps, np.ndarray)
+        self._band = jumps.astype(kind) if is_band else as_band(jumps, longest, kind)
         self.pivots = np.array(kills, kind)
         step = _SLICE // (longest + 4) ** 2 + 1
         for last in tracked(range(size, 0, -step), "elimination", "blocks"):
