@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
+import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._base import EPS
+from .._base import EPS, Floats
 from .._errors import ConvergenceError
 from ._banded import Banded, fits, reach
 
 # Up to this length of jump, banded elimination is faster than a general sparse factorization.
 _NARROW = 100
+_MAX_REFINEMENTS = 12
 
 
 class Resolvent:
@@ -35,10 +37,7 @@ class Resolvent:
             self._factors = Banded(self._jumps, kills, longest)
             loss = 4 * EPS if np.all(np.abs(self._factors.pivots) > 1e-300) else math.inf
         if not loss < 0.01:
-            raise ConvergenceError(
-                "the time scales of this question are too far apart for double precision; "
-                "bring the rates, and the size or time asked about, closer together"
-            )
+            raise _too_stiff()
         self._rounds = max(0, math.ceil(math.log(max(accuracy, 4 * EPS)) / math.log(loss)) - 1)
         self.noise = max(loss ** (self._rounds + 1), 4 * EPS)
 
@@ -47,8 +46,7 @@ class Resolvent:
         leaving = self._jumps.sum(axis=1) if diagonal is None else -diagonal
         matrix = sparse.csc_array(sparse.diags_array(leaving + self._kills) - self._jumps)
         try:
-            # An M-matrix needs no pivoting. Relaxed supernodes can multiply the fill by fifty.
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
+            self._factors = _lu(matrix)
         except RuntimeError:  # singular to working precision
             return math.inf
         if diagonal is not None:
@@ -63,3 +61,50 @@ class Resolvent:
             flows = sparse.csr_array((changes, jumps.indices, jumps.indptr), shape=jumps.shape)
             x = x + self._factors.solve(right - self._kills * x + flows.sum(axis=1))
         return x
+
+
+def steady_weights(jumps: Any, likely: int) -> Floats:
+    """The left null vector of a generator whose rates may be negative, scaled to a sum of 1.
+
+    The state `likely` must recur. The factors lose slow rates beside fast ones, so the vector is
+    refined until the flows into and out of each state balance.
+    """
+    free, entries = np.arange(jumps.shape[0]) != likely, jumps.tocoo()
+    matrix = (sparse.diags_array(jumps.sum(axis=1)) - jumps).tocsr()[free][:, free]
+    try:
+        factors = _lu(matrix.tocsc())
+    except RuntimeError:
+        raise _too_stiff() from None
+    weights = 1.0 * ~free
+    for _ in range(_MAX_REFINEMENTS):
+        flows = weights[entries.row] * entries.data
+        change = factors.solve(_net_inflows(entries.row, entries.col, flows, len(free))[free], "T")
+        weights[free] += change
+        if np.abs(change).sum() <= 1e-11 * abs(weights.sum()):
+            return weights / weights.sum()
+    raise _too_stiff()
+
+
+@numba.njit(cache=True)
+def _net_inflows(sources: Any, targets: Any, flows: Any, size: int) -> Any:
+    """Each sum keeps what its additions round away, by Knuth's two-sum."""
+    totals, lost = np.zeros(size), np.zeros(size)
+    for i in range(len(flows)):
+        for state, flow in ((targets[i], flows[i]), (sources[i], -flows[i])):
+            total = totals[state] + flow
+            added = total - totals[state]
+            lost[state] += (totals[state] - (total - added)) + (flow - added)
+            totals[state] = total
+    return totals + lost
+
+
+def _lu(matrix: Any) -> Any:
+    # An M-matrix needs no pivoting. Relaxed supernodes can multiply the fill by fifty.
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
+
+
+def _too_stiff() -> ConvergenceError:
+    return ConvergenceError(
+        "the time scales of this question are too far apart for double precision; "
+        "bring the rates, and the size or time asked about, closer together"
+    )

@@ -58,10 +58,15 @@ class Branching:
         terms = self.means * np.exp(-gammaln(powers + 1).sum(axis=1))
         return sums_by(powers.sum(axis=1), terms)
 
-    def spreads(self) -> Floats:
-        """For each phase, the mean of a geometric count with the same ratio of its moments."""
-        units = np.eye(self._powers.shape[1], dtype=np.int64)
-        return self.means[rank(2 * units)] / (2 * self.means[rank(units)])
+    def spreads(self) -> tuple[float, Floats]:
+        """The numbers of jobs over which the far tail falls by about e: in all, and in each phase.
+
+        They are ratios of the two highest factorial moments, which even a rare pile-up dominates.
+        """
+        totals, units = self.binomial_moments(), np.eye(self._powers.shape[1], dtype=np.int64)
+        k = len(totals) - 1
+        higher, lower = self.means[rank(k * units)], self.means[rank((k - 1) * units)]
+        return totals[k] / max(totals[k - 1], 1e-300), higher / np.maximum(k * lower, 1e-300)
 
     def job(self, weight: float) -> TaggedJob:
         """A job with this weight that arrives in steady state."""

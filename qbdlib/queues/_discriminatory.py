@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from .. import _checks as check
 from .._base import EPS, Floats, Integers, sums_by
 from .._errors import ModelError
 from ..laws import PhaseType
-from ..numerics._counts import all_counts
+from ..numerics._counts import all_counts, how_many
 from ..numerics._markov import reachable
 from ..numerics._qbd import stationary_by_levels
+from ..numerics._resolvent import steady_weights
 from ..simulation import _servers, _streams
 from ..simulation._engine import Model
 from ._absorption import AbsorbedSojourn, AbsorptionTime, Mixture
@@ -24,7 +25,7 @@ from ._geometric import binomial_weights
 from ._given_size import GivenSize, SojournGivenSize
 from ._graded import without_diagonal
 from ._memory import backlog_memory
-from ._plane import Plane, steady_weights
+from ._plane import Plane
 from ._population import Population
 from ._question import DEFAULT_TOL, Question, require
 from ._queue import Queue
@@ -33,6 +34,8 @@ from ._tagged_job import TaggedJob, check_phases, phase_moves
 from ._truncation import Caps, CutPopulation
 
 _SUBJECT = "the sojourn time in a DiscriminatoryQueue"
+# With more phases than this no chain fits, at any load.
+_MOST_IN_A_CHAIN = 40
 
 
 class DiscriminatoryQueue(Queue):
@@ -121,7 +124,8 @@ class DiscriminatoryQueue(Queue):
                 return solver(self._graded_jobs(points, present, own))
 
             smooth = len(self._phase_weights) <= 2 and question.method != "uniformization"
-            return Caps(on_states, (present or 0) + 1, self.load, tol, on_grid if smooth else None)
+            base = (present or 0) + 1
+            return Caps(on_states, base, self._decay, tol, on_grid if smooth else None)
 
         if question.size is not None:
             weight = self.weights[self._one_class(question.job_class, "size")]
@@ -159,6 +163,20 @@ class DiscriminatoryQueue(Queue):
             self._branchings[degree] = Branching(rate, self._others, self._phase_weights, degree)
         return self._branchings[degree]
 
+    @cached_property
+    def _spreads(self) -> tuple[float, Floats]:
+        phases = len(self._phase_weights)
+        degree = max(k for k in range(2, 9) if k == 2 or how_many(phases, k + 1) <= 500)
+        return self._branching(degree, 1.0).spreads()
+
+    @cached_property
+    def _decay(self) -> float:
+        """The load, unless jobs of low weight pile up so far that its cuts would be too low."""
+        if len(self._phase_weights) > _MOST_IN_A_CHAIN or np.ptp(self._phase_weights) == 0:
+            return self.load
+        odds = self._spreads[0] / 2
+        return max(self.load, min(odds / (1 + odds), 1 - 1e-15))
+
     def _chain(self, cap: int, own_weight: float) -> tuple[Any, Floats, Integers]:
         """The jumps of at most `cap` other jobs, the tagged job's speeds, and the levels."""
         check_phases(len(self._phase_weights), cap)
@@ -194,7 +212,7 @@ class DiscriminatoryQueue(Queue):
     ) -> Callable[[float], TaggedJob]:
         """`_job` for each weight, with the counts of one or two phases on grids."""
         weights, rate = self._phase_weights, self.arrival_rates.sum()
-        scales = 1 + self._branching(2, 1.0).spreads()
+        scales = 1 + self._spreads[1]
         plane = Plane(self._others, scales, (present or 0) + 1, points, own_phases=own_phases)
 
         def chain(own_weight: float) -> tuple[Any, Floats]:
@@ -212,7 +230,7 @@ class _Population(CutPopulation):
     """Probabilities from the chain, and moments from the branching process."""
 
     def __init__(self, queue: DiscriminatoryQueue) -> None:
-        super().__init__(lambda cap: sums_by(*queue._law(cap)), 1, queue.load)
+        super().__init__(lambda cap: sums_by(*queue._law(cap)), 1, queue._decay)
         self._queue = queue
 
     def _moment_about(self, k: int, centre: float) -> float:

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from .._base import Floats
 from ..laws import PhaseType
+from ..numerics._resolvent import steady_weights
 from ._graded import without_diagonal
 from ._level_rates import Level
-from ._plane import Plane, steady_weights
+from ._plane import Plane
 
 
 class LevelPlane:

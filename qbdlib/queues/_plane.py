@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import ConvergenceError
 from ..laws import PhaseType
 from ..numerics._grid import Grid, first_width
 from ._tagged_job import check_cap
@@ -88,16 +86,3 @@ def _widths(first: int, reach: float, points: int, axes: int) -> list[int]:
         widths.append(first if axes == 1 else min(first, round(1.4 * points * math.sqrt(first))))
         first += widths[-1]
     return widths
-
-
-def steady_weights(jumps: Any, likely: int) -> Floats:
-    """The left null vector of the generator, scaled to a sum of 1. State `likely` must recur."""
-    free = np.arange(jumps.shape[0]) != likely
-    matrix = (sparse.diags_array(jumps.sum(axis=1)) - jumps).tocsr()[free][:, free]
-    try:
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1)
-    except RuntimeError:
-        raise ConvergenceError("the grid has no single steady state; use queue.simulate") from None
-    weights = np.ones(len(free))
-    weights[free] = factors.solve(jumps[[likely]].toarray()[0, free], "T")
-    return weights / weights.sum()

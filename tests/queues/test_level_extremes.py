@@ -230,3 +230,26 @@ def test_times_of_every_kind_on_a_grid():
     assert sojourn.sf(pd.Series([300, 0, -1, 1])) == within([late, 1, 1, early])
     assert sojourn.sf([np.inf, 1e300, 1e-300]) == within([0, 0, 1])
     assert sojourn.sf([]).shape == (0,)
+
+
+def test_two_classes_eight_orders_apart_at_a_high_load():
+    rates, laws = [0.475, 0.475e-8], [q.Exponential(1), q.Exponential(1e-8)]
+    reference = q.PhaseTypeQueue.multiclass(rates, laws).sojourn(job_class=0, method="inversion")
+    sojourn = q.DiscriminatoryQueue(rates, laws, [1, 1]).sojourn(job_class=0)
+    assert sojourn.sf(6) == within(reference.sf(6))
+
+
+def test_a_rare_pile_up_behind_a_heavy_class_is_not_cut_off():
+    # For a millionth of the time a huge job is present, and a thousand others pile up behind it.
+    queue = q.DiscriminatoryQueue([0.5, 1e-12], [q.Exponential(1), q.Exponential(1e-6)], [1, 1e3])
+    assert queue.sojourn(job_class=0, method="krylov").mean() == close(
+        queue.sojourn(job_class=0).mean()
+    )
+    # Its share of the time is 2e-6, and a job then stays for about 2000 on average.
+    assert queue.sojourn(job_class=0).sf(1000) == close(2e-6 * np.exp(-0.5), 0.01)
+
+
+def test_the_tail_given_the_size_at_a_high_load():
+    times, queue = [150, 250], q.SemiMarkovQueue(q.Exponential(0.99), 1)
+    reference = q.PhaseTypeQueue(0.99, q.Exponential(1)).sojourn(1, tol=1e-5)
+    assert queue.sojourn(1).sf(times) == within(reference.sf(times), 1e-3)
