@@ -84,15 +84,20 @@ def report(notebook: str, record: Mapping[str, Any], mathjax_address: str | None
 
 
 def _parameters(record: Mapping[str, Any]) -> str:
-    defaults, rows = _values.complete(record["chapter"], {}), []
+    defaults = _values.complete(record["chapter"], {})
+    chosen: list[list[str]] = []
+    others: list[list[str]] = []
     for name, parameter in _values.declared(record["chapter"]).items():
         value = record["parameters"][name]
-        shown = escape(_values.shown(value))
-        if value != defaults[name]:
-            shown = f"<strong>{shown}</strong>"
-        rows.append([f"<code>{name}</code><br><small>{escape(parameter.meaning)}</small>", shown])
-    legend = "<p>These are the values of this run. Those in bold are not the defaults.</p>"
-    return legend + table(["parameter", "value"], rows)
+        about = f"<code>{name}</code><br><small>{escape(parameter.meaning)}</small>"
+        (others if value == defaults[name] else chosen).append(
+            [about, escape(_values.shown(value))]
+        )
+    parts = [table(["parameter", "value in this run"], chosen)] if chosen else []
+    if others:
+        summary = f"<summary>Show the {len(others)} left at their defaults</summary>"
+        parts.append(f"<details>{summary}{table(['parameter', 'default'], others)}</details>")
+    return "\n".join(parts)
 
 
 def _code(source: str, tags: Sequence[str]) -> str:

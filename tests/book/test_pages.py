@@ -140,7 +140,7 @@ def test_the_page_of_a_run_reads_offline_on_its_own(visit, tmp_path):
     assert len(widths) == len(list(tmp_path.glob("run/figures/*.png")))
     assert min(widths) > 500
     assert "Núñez Queija (1997)" in page.inner_text("article")
-    assert page.locator("td strong").all_inner_texts() == ["[3]", "[0.5]", "0"]
+    assert page.locator("article > .qbd-list td + td").all_inner_texts() == ["[3]", "[0.5]", "0"]
     assert page.locator("a:not([download])").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
