@@ -31,13 +31,18 @@ while seed >= {WAITS} and not (control / "go").exists():
 tables = pathlib.Path(os.environ["QBDLIB_EXPORT"], "tables")
 tables.mkdir()
 (tables / "squares.csv").write_text(f"square,loads\\n{{seed**2}},{{len(loads)}}\\n")
+if log:
+    rows = len(pathlib.Path(log).read_text().splitlines())
+    (tables / "log.csv").write_text(f"rows,was_sent\\n{{rows}},{{not os.path.isabs(log)}}\\n")
 (tables / f"only_{{seed}}.csv").write_text("x\\n1\\n")
 """
 
 
 def small_notebook(_chapter):
     new = nbformat.v4
-    parameters = new.new_code_cell("seed = 0\nloads = [1]", metadata={"tags": ["parameters"]})
+    parameters = new.new_code_cell(
+        "seed = 0\nloads = [1]\nlog = None", metadata={"tags": ["parameters"]}
+    )
     cells = [new.new_markdown_cell("# Small"), parameters, new.new_code_cell(_CODE)]
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"

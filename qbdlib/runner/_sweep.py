@@ -77,7 +77,7 @@ class Sweep:
                 executor = partial(_cluster.on_workers, client, count=jobs)
             pending = [point for point in self._points if not self._is_current(point)]
             self._finished = len(self._points) - len(pending)
-            tell(f"{len(self._points)} points: {self._finished} up to date, {len(pending)} to run")
+            tell(f"Points: {self._finished} up to date, {len(pending)} to run")
             if not folder.record:
                 self._publish(folder)  # marks the folder as ours before any point is in it
             # An earlier sweep's tables give way only to those of one that ends with results.

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sys
 from contextlib import ExitStack
@@ -131,6 +132,31 @@ def cluster(command, tmp_path_factory):
         with Client(address, timeout=180) as client:
             client.wait_for_workers(2, timeout=180)
         yield address, workers
+
+
+def test_a_log_is_sent_to_the_cluster_and_a_changed_one_is_run_again(cluster, command):
+    log = Path("my {log} $1.csv")
+    grid("seed: 1")
+    words = ["sweep", "your_system", *SWEEP[2:], "-p", "log", log]
+    for rows, more, sent in [(30, ["--scheduler", cluster[0]], True), (40, [], False)]:
+        log.write_text("time,size\n" + "".join(f"{i},{1 + i % 3}\n" for i in range(1, rows)))
+        assert "1 to run" in command(*words, *more)[1]
+        assert Path("out/tables/log.csv").read_text() == f"seed,rows,was_sent\n1,{rows},{sent}\n"
+        assert "0 to run" in command(*words)[1]
+
+
+def test_a_sweep_of_format_1_still_opens(command):
+    """The stored folder is as it was written, less its pages and notebook, which are large."""
+    shutil.copytree(Path(__file__).with_name("format_1"), "out")
+    (point,) = Path("out/points").iterdir()
+    assert command("run", "semi_markov", "-f", point / "run.json", "--out", "again")[0] == 0
+    assert (
+        Path("again/tables/squares.csv").read_text() == (point / "tables/squares.csv").read_text()
+    )
+    grid("seed: [3]")
+    status, said = command(*SWEEP)
+    assert (status, "kept" in said) == (0, False)
+    assert list(Path("out/points").iterdir()) == [point]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
