@@ -49,7 +49,7 @@ class DoubleSeries:
             for a, b in tracked(new, "the tail given the size", "solves"):
                 kills = s[a + terms - 1] / period + z[b] / (2 * amount) * self._speeds
                 known[a, b] = self._start @ Banded(band, kills, self._longest).solve(ones) / period
-            table: Complexes = np.array([[known[a, b] for b in k] for a in j])
+            table: Complexes = np.array([[known[a, b] for b in k.tolist()] for a in j.tolist()])
             in_time = np.exp(np.outer(t / period, s))
             in_amount = np.where(k, 2.0, 1.0) * np.exp(z / 2) / z
             long, short = (
