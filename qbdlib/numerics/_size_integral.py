@@ -3,7 +3,7 @@
 The integrand is b(x) g(v(x)). The density b and the vector v both solve linear differential
 equations, so a panel of width 2ʲ needs only powers of two matrices, found by squaring, and each
 node then costs a dot product. No eigenvectors are used, so repeated rates need no special care.
-The panels start narrower than the fastest rate and adapt from there.
+The panels start at the scale of the fastest rate and adapt from there.
 """
 
 import math
@@ -25,6 +25,8 @@ _GAPS = np.diff(_POINTS)
 # The Legendre coefficient of degree 0 is the integral; the last three measure its error.
 _RULES = np.linalg.inv(legendre.legvander(_POINTS / 2 ** (_BITS - 1) - 1, 32))[[0, -3, -2, -1]]
 _MAX_PANELS = 1_000_000
+# The nodes resolve a few times the fastest rate with ease, so narrower panels are a fallback.
+_FIRST_LEVEL = 4
 # In complex multiplications: the work after which the kernel returns to Python, where Ctrl-C can
 # stop it, and the most that the panels of one integral may take.
 _SLICE, _MAX_PANEL_WORK = 100_000_000, 2_000_000_000
@@ -57,12 +59,8 @@ def _assign(out: Any, scale: float, source: Any) -> None:
 
 
 @numba.njit(cache=True, fastmath=_FAST)
-def _prepare(matrix: Any, ladder: Any, level: int, readouts: Any, rows: Any, gaps: Any) -> None:
-    """Extend the ladder to panels of this level, and carry the readouts to every node.
-
-    Rung j is exp(matrix × 2 ** (j - _BITS)) - I.
-    """
-    order = len(matrix)
+def _extend(matrix: Any, ladder: Any, level: int) -> None:
+    """Add the rungs for panels of this level. Rung j is exp(matrix × 2 ** (j - _BITS)) - I."""
     if not level:
         # Horner's rule, with the next two rungs as room to work in.
         _assign(ladder[0], 1 / (6 * 2**_BITS), matrix)
@@ -74,32 +72,84 @@ def _prepare(matrix: Any, ladder: Any, level: int, readouts: Any, rows: Any, gap
     for j in range(level + _BITS if level else 1, level + _BITS + 1):
         _assign(ladder[j], 2.0, ladder[j - 1])
         _add_product(ladder[j], ladder[j - 1], ladder[j - 1])
-    here, spare = rows[level], np.empty_like(readouts)
-    _assign(here[0], 1.0, readouts)
-    for node in range(1, len(here)):
-        _assign(here[node], 1.0, here[node - 1])
-        for bit in range(_BITS):
-            if not gaps[node - 1] >> bit & 1:
-                continue
-            if len(readouts) > 2:
-                _assign(spare, 1.0, here[node])
-                _add_product(here[node], spare, ladder[level + bit])
-                continue
-            # The same product, written out: this is the hottest loop of the usual case.
-            for r in range(len(readouts)):
-                for j in range(order):
-                    spare[r, j] = here[node, r, j]
-                for k in range(order):
-                    for j in range(order):
-                        here[node, r, j] += spare[r, k] * ladder[level + bit, k, j]
 
 
 @numba.njit(cache=True, fastmath=_FAST)
-def _read(rows: Any, level: int, node: int, r: int, state: Any) -> complex:
-    total = 0j
-    for i in range(len(state)):
-        total += rows[level, node, r, i] * state[i]
-    return total
+def _carry(ladder: Any, level: int, readouts: Any, rows: Any, gaps: Any) -> None:
+    """Carry the readouts to every node of a panel of this level."""
+    order = readouts.shape[1]
+    if len(readouts) > 2:
+        here, spare = rows[level], np.empty_like(readouts)
+        _assign(here[0], 1.0, readouts)
+        for node in range(1, len(here)):
+            _assign(here[node], 1.0, here[node - 1])
+            for bit in range(_BITS):
+                if gaps[node - 1] >> bit & 1:
+                    _assign(spare, 1.0, here[node])
+                    _add_product(here[node], spare, ladder[level + bit])
+        return
+    # The same products without views, whose upkeep would cost more than the arithmetic.
+    row = np.empty(order, np.complex128)
+    for r in range(len(readouts)):
+        for j in range(order):
+            row[j] = rows[level, 0, r, j] = readouts[r, j]
+        for node in range(1, len(gaps) + 1):
+            gap, rung = gaps[node - 1], level
+            while gap:
+                if gap & 1:
+                    for j in range(order):
+                        total = 0j
+                        for k in range(order):
+                            total += row[k] * ladder[rung, k, j]
+                        rows[level, node, r, j] = row[j] + total
+                    for j in range(order):
+                        row[j] = rows[level, node, r, j]
+                gap, rung = gap >> 1, rung + 1
+
+
+@numba.njit(cache=True, fastmath=_FAST)
+def _times(real: float, value: complex) -> complex:
+    """Their product, in two multiplications and not four."""
+    return complex(real * value.real, real * value.imag)
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=_FAST)
+def _panel(
+    rows: Any,
+    size_rows: Any,
+    level: int,
+    state: Any,
+    mass: Any,
+    powers: Any,
+    rules: Any,
+    values: Any,
+) -> tuple[complex, float]:
+    """The integrand's mean over one panel, and its error. `values` is room for each node."""
+    nodes = len(values)
+    for node in range(nodes):
+        divisor, density = 0j, 0.0
+        for j in range(len(state)):
+            divisor += rows[level, node, 0, j] * state[j]
+        for j in range(len(mass)):
+            density += size_rows[level, node, 0, j].real * mass[j].real
+        values[node, 0] = _times(1 / (divisor.real**2 + divisor.imag**2), divisor.conjugate())
+        values[node, 1] = _times(density, values[node, 0])
+    if powers[0] > 1:
+        for node in range(nodes):
+            values[node, 1] *= values[node, 0] ** (powers[0] - 1)
+    for r in range(1, len(powers)):
+        for node in range(nodes):
+            found = 0j
+            for j in range(len(state)):
+                found += rows[level, node, r, j] * state[j]
+            values[node, 1] *= (1 - found * values[node, 0]) ** powers[r]
+    mean = first = second = third = 0j
+    for node in range(nodes):
+        mean += _times(rules[0, node], values[node, 1])
+        first += _times(rules[1, node], values[node, 1])
+        second += _times(rules[2, node], values[node, 1])
+        third += _times(rules[3, node], values[node, 1])
+    return mean, abs(first) + abs(second) + abs(third)
 
 
 @numba.njit(cache=True, fastmath=_FAST)
@@ -133,9 +183,10 @@ def _integrate(
     size_matrix, initial, exits, ones, size_ladder, size_rows = size
     levels, nodes, _, order = rows.shape
     state, mass = np.empty(order, np.complex128), np.empty(len(initial), np.complex128)
-    spare, sums = np.empty(order + len(mass), np.complex128), np.empty(4, np.complex128)
+    spare = np.empty(order + len(mass), np.complex128)
     panel_work = order**2 + len(mass) ** 2 + nodes * (readouts.size + len(mass) + 8)
-    work = 0
+    values = np.empty((nodes, 2), np.complex128)
+    work, carried = 0, np.empty(levels, np.bool_)
     for i in range(len(matrices)):
         if work > _SLICE:
             return i, size_ready
@@ -143,35 +194,31 @@ def _integrate(
             state[j] = j == 0
         for j in range(len(mass)):
             mass[j] = initial[j]
-        total, level, ready, patience = 0j, 0, 0, 0
+        for j in range(levels):
+            carried[j] = False
+        total, level, ready, patience = 0j, min(_FIRST_LEVEL, levels - 1), 0, 0
         for _ in range(min(_MAX_PANELS, _MAX_PANEL_WORK // panel_work)):
             work += panel_work
-            if level == ready:
-                _prepare(matrices[i], ladder, level, readouts, rows, gaps)
-                work += order**3 + 3 * nodes * order * readouts.size
+            while ready <= level:
+                _extend(matrices[i], ladder, ready)
+                work += order**3
                 ready += 1
-            if level == size_ready:
-                _prepare(size_matrix, size_ladder, level, exits, size_rows, gaps)
+            if not carried[level]:
+                _carry(ladder, level, readouts, rows, gaps)
+                work += 3 * nodes * order * readouts.size
+                carried[level] = True
+            while size_ready <= level:
+                _extend(size_matrix, size_ladder, size_ready)
+                _carry(size_ladder, size_ready, exits, size_rows, gaps)
                 size_ready += 1
-            for k in range(4):
-                sums[k] = 0
-            for node in range(nodes):
-                divisor = _read(rows, level, node, 0, state)
-                inverse = divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2))
-                value = _read(size_rows, level, node, 0, mass).real * inverse
-                if powers[0] > 1:
-                    value *= inverse ** (powers[0] - 1)
-                for r in range(1, len(powers)):
-                    value *= (1 - _read(rows, level, node, r, state) * inverse) ** powers[r]
-                for k in range(4):
-                    sums[k] += rules[k, node] * value
+            mean, error = _panel(rows, size_rows, level, state, mass, powers, rules, values)
             width = 2.0**level
-            if not (abs(sums[1]) + abs(sums[2]) + abs(sums[3])) * width <= thresholds[i]:
+            if not error * width <= thresholds[i]:
                 if level == 0:
                     return 0, size_ready
                 level, patience = level - 1, 4
                 continue
-            total += sums[0] * width
+            total += mean * width
             _step(state, ladder, level + _BITS, spare)
             _step(mass, size_ladder, level + _BITS, spare)
             left = 0.0
