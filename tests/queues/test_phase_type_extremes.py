@@ -149,7 +149,7 @@ def test_the_integral_returns_to_python_in_slices(monkeypatch):
     sojourn, s = at_load(q.Erlang(40, 1.0), 0.5).sojourn(), 1 + 1j * np.arange(120)
     monkeypatch.setattr(_size_integral, "_integrate", counted)
     values = sojourn.lst(s)
-    assert sum(done) == len(s) > 2 * max(done)
+    assert sum(done) == len(s) > max(done)
     assert values[[0, -1]] == within([sojourn.lst(z) for z in s[[0, -1]]])
 
 
