@@ -15,7 +15,8 @@ installed: $(READY)  ## Install a wheel in a new environment, and build the book
 	$(BIN)/pytest -m installed tests/runner/test_installed.py
 
 bench: $(READY)  ## Install the peers, and measure speed, accuracy and memory beside them
-	$(BIN)/pip install --quiet --constraint requirements.txt --no-build-isolation --editable ".[bench]"
+	@# LINE asks for an older pandas than ours. The parts that we call need only what is pinned.
+	$(BIN)/pip install --quiet --no-deps line-solver==3.0.8.0
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 lint: $(READY)

@@ -205,7 +205,7 @@ class LevelDependentQueue(Queue):
             line = tangent(job)
             return np.array([line.slope, line.offset])
 
-        return Line(*self._caps(question, lambda job: job).settle(numbers).tolist())
+        return Line(*self._caps(question, lambda job: job).smooth(numbers).tolist())
 
     def approximate_mean(self, size: ArrayLike) -> Any:
         """The paper's approximation of the mean sojourn: the lower of asymptote and tangent."""

@@ -169,7 +169,7 @@ def test_an_unstable_queue_gives_its_load_and_its_capacity(text, call):
         ),
     ),
     ("number of states", lambda: two_classes([0.1] * 8, range(1, 9)).sojourn().sf(1)),
-    ("levels", lambda: q.LevelDependentQueue([0.999999], [1], None, unbounded=True).tangent()),
+    ("levels", lambda: q.LevelDependentQueue([0.999999], [1], None, unbounded=True).asymptote()),
     ("mixed moments", lambda: two_classes([0.01] * 50, [1] * 50).sojourn().moment(4)),
     ("transfers that fit", lambda: link(minimum_rate=1e-9)),
     ("k is 99", lambda: MM1.sojourn().moment(99)),

@@ -328,3 +328,8 @@ def test_on_the_mixed_link_calls_ignore_the_transfers():
     assert queue.capacities[1].tolist() == [4, 4, 4, 3, 2]
     assert queue.capacities[4].tolist() == [6, 5, 4, 3, 2]
     assert len(queue.capacities) == 5
+
+
+def test_the_tangent_is_there_at_a_load_near_1():
+    line = q.LevelDependentQueue([0.999999], [1], None, unbounded=True).tangent()
+    assert line.slope == close(1 / (1 - 0.999999))
