@@ -197,7 +197,7 @@ class DiscriminatoryQueue(Queue):
     def _job(self, cap: int, weight: float, present: int | None) -> TaggedJob:
         jumps, speeds, levels = self._chain(cap, weight)
         law = self._law(cap)[1]
-        flows = law if present is None else law * (levels == present)
+        flows = _finding(present, levels, law)
 
         def doubt() -> float:
             # A busy period from the cut lasts no longer than its work over the spare capacity.
@@ -222,8 +222,16 @@ class DiscriminatoryQueue(Queue):
             return without_diagonal(jumps), own_weight / total
 
         law = steady_weights(chain(0.0)[0], likely=0)
-        flows = law if present is None else law * (plane.levels == present)
+        flows = _finding(present, plane.levels, law)
         return lambda weight: TaggedJob.on_states(*chain(weight), flows, plane.levels)
+
+
+def _finding(present: int | None, levels: Integers, law: Floats) -> Floats:
+    """The part of `law` with `present` jobs. A lone state needs no weight, which may underflow."""
+    if present is None:
+        return law
+    chosen = levels == present
+    return chosen * (1.0 if chosen.sum() == 1 else law)
 
 
 class _Population(CutPopulation):

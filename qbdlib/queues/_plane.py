@@ -24,9 +24,9 @@ MAX_STATES = 250_000
 class Plane:
     """The pairs of counts, one a row of `counts`, for sizes with this `law`.
 
-    Each count falls off by about e in `scales` jobs. Those up to `exact` are all kept. A finer
-    plane has more `points`, and reaches higher. Each pair will stand for `states` states, and
-    the tagged job's size for `own_phases` more.
+    The counts up to `exact` are all kept. Above it each falls off by about e in `scales` jobs. A
+    finer plane has more `points`, and reaches higher. Each pair will stand for `states` states,
+    and the tagged job's size for `own_phases` more.
     """
 
     def __init__(
@@ -39,7 +39,9 @@ class Plane:
         own_phases: int = 1,
     ) -> None:
         first = max(first_width(points) // 2, 2 * points, check_cap(exact) + 1)
-        widths = [_widths(first, (12 + points) * scale, points, len(scales)) for scale in scales]
+        # The backlog may start at `exact`, and two planes that both ended there would agree.
+        reaches = exact + (12 + points) * scales
+        widths = [_widths(first, reach, points, len(scales)) for reach in reaches]
         pairs = math.prod(first + points * len(panels) for panels in widths)
         size = pairs * states * own_phases
         way_out = "use fewer phases, a load further from the capacity, or a wider tol"

@@ -109,7 +109,8 @@ class Arrival:
         rows = np.vstack([seen.levels(skipped), waited.on(grid)]) * types
         above = max(float(waited.beyond(round(grid.nodes[-1]) + 1) @ types), 0.0)
         if present is not None:
-            found = rows[present] if self._question.phase is None else types
+            # One type needs no weight, which may have underflowed.
+            found = types if types.sum() == 1 else rows[present]
             rows, above = np.outer(np.arange(len(rows)) == present, found), 0.0
         total, waiting = rows.sum() + above, rows[skipped:].sum() + above
         if not total > 1e-280:
