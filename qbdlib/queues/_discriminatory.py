@@ -112,7 +112,7 @@ class DiscriminatoryQueue(Queue):
     def _sojourn(self, question: Question) -> Sojourn:
         tol, present = question.tol, question.present
         exact = question.method == "auto" and present is None
-        piles = self._piles(question)
+        piles, spreads = self._piles(question)
 
         def caps(solver: Callable[[Callable[[float], TaggedJob]], Any], own: int = 1) -> Caps[Any]:
             """`solver` takes the job of each weight, whose size law has up to `own` phases."""
@@ -122,11 +122,13 @@ class DiscriminatoryQueue(Queue):
                 return solver(lambda weight: self._job(cap, weight, present))
 
             def on_grid(points: int) -> Any:
-                return solver(self._graded_jobs(points, present, own, piles))
+                scales = 1 + np.maximum(self._spreads[1], spreads) + piles / 12
+                return solver(self._graded_jobs(points, present, own, scales))
 
             smooth = len(self._phase_weights) <= 2 and question.method != "uniformization"
             base = (present or 0) + 1 + int(1.5 * piles.sum())
-            return Caps(on_states, base, self._decay, tol, on_grid if smooth else None)
+            decay = max(self._decay, spreads.max() / (1 + spreads.max()))
+            return Caps(on_states, base, decay, tol, on_grid if smooth else None)
 
         if question.size is not None:
             weight = self.weights[self._one_class(question.job_class, "size")]
@@ -178,17 +180,24 @@ class DiscriminatoryQueue(Queue):
         odds = self._spreads[0] / 2
         return max(self.load, min(odds / (1 + odds), 1 - 1e-15))
 
-    def _piles(self, question: Question) -> Floats:
-        """About how many more jobs gather in each phase behind a heavy job of the given size.
+    def _piles(self, question: Question) -> tuple[Floats, Floats]:
+        """About how many more jobs gather in each phase behind a long, heavy job.
 
-        Each adds so little to its sojourn that two cuts below the pile would agree.
+        Each adds so little to its sojourn that two cuts below the pile would agree. A given size
+        sets the pile's height, which comes first. A given phase, which may be too rare for
+        `_spreads` to see, sets the scale of its tail, which comes second.
         """
+        none = np.zeros(len(self._phase_weights))
+        if question.size is None and question.phase is None:
+            return none, none
+        c, law = self._one_class(question.job_class, "size"), self._others
         if question.size is None:
-            return np.zeros(len(self._phase_weights))
-        weight = self.weights[self._one_class(question.job_class, "size")]
-        law, size = self._others, np.max(question.size, initial=0.0)
-        held = law.initial @ law._times * np.maximum(weight / self._phase_weights - 1, 0.0)
-        return np.minimum(self.arrival_rates.sum() * np.minimum(held, size) / (1 - self.load), 1e15)
+            size = own_law(self.services[c], question.phase)._times.sum(axis=1).max()
+        else:
+            size = np.max(question.size, initial=0.0)
+        held = law.initial @ law._times * np.maximum(self.weights[c] / self._phase_weights - 1, 0.0)
+        piles = np.minimum(self.arrival_rates.sum() * np.minimum(held, size), 1e14)
+        return (none, piles) if question.size is None else (piles / (1 - self.load), none)
 
     def _chain(self, cap: int, own_weight: float) -> tuple[Any, Floats, Integers]:
         """The jumps of at most `cap` other jobs, the tagged job's speeds, and the levels."""
@@ -221,11 +230,10 @@ class DiscriminatoryQueue(Queue):
         return replace(TaggedJob.on_states(jumps, speeds, flows, levels), doubt=doubt)
 
     def _graded_jobs(
-        self, points: int, present: int | None, own_phases: int, piles: Floats
+        self, points: int, present: int | None, own_phases: int, scales: Floats
     ) -> Callable[[float], TaggedJob]:
         """`_job` for each weight, with the counts of one or two phases on grids."""
         weights, rate = self._phase_weights, self.arrival_rates.sum()
-        scales = 1 + self._spreads[1] + piles / 12
         plane = Plane(self._others, scales, (present or 0) + 1, points, own_phases=own_phases)
 
         def chain(own_weight: float) -> tuple[Any, Floats]:

@@ -37,3 +37,10 @@ def test_the_cut_lies_above_the_pile_behind_a_long_heavy_job(load, size):
     queue = q.DiscriminatoryQueue([load / 2] * 2, [UNIT, UNIT], [1.0, 3e3])
     chained = queue.sojourn(size, job_class=1, method="krylov", tol=1e-2).mean()
     assert chained == pytest.approx(queue.sojourn(size, job_class=1).mean(), rel=1e-2)
+
+
+def test_the_cut_lies_above_the_pile_behind_a_job_in_a_phase_that_no_other_reaches():
+    law = q.PhaseType([1, 0], [[-1, 0], [0, -1 / 300]])
+    queue = q.DiscriminatoryQueue([0.2, 0.2], [UNIT, law], [1.0, 1e4])
+    chained = queue.sojourn(job_class=1, phase=1, method="krylov", tol=1e-2).moment(2)
+    assert chained == pytest.approx(queue.sojourn(job_class=1, phase=1).moment(2), rel=1e-2)
