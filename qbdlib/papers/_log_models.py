@@ -27,6 +27,7 @@ _ROUGH_RATIO, _ROUGH_LOAD = 2.0, 0.1
 _CRITICAL = 0.99
 # A prediction with an interval wider than this ratio is made once more, from a longer run.
 _WIDE_RATIO, _LONGER, _MOST_JOBS = 1.25, 4, 4_000_000
+_FEWEST_LOGS, _MOST_LOGS = 20, 400
 
 
 class Prediction(NamedTuple):
@@ -64,6 +65,10 @@ class Trace:
         sojourns = self.sojourns(capacity)
         return Prediction(np.append(sojourns.mean(), np.quantile(sojourns, levels)), "exact")
 
+    def is_rough(self, capacity: float, level: float) -> bool:
+        """Never: a replay is exact."""
+        return False
+
 
 class SteadyModel:
     """A queue in steady state. It is solved exactly where that is in reach, and else simulated.
@@ -75,6 +80,7 @@ class SteadyModel:
         self.arrivals, self.sizes, self.servers = arrivals, sizes, count
         self.load = arrivals.rate * sizes.mean()
         self._jobs, self._seed = jobs, seed
+        self._replayed: set[float] = set()
         self._is_poisson = len(arrivals.rates) == 1
         phases: Any = getattr(sizes, "law", sizes)
         self._is_simple = self._is_poisson and len(phases.initial) == 1
@@ -108,7 +114,26 @@ class SteadyModel:
         if self._is_simple:
             with suppress(*_OUT_OF_REACH):
                 return self._exact(capacity).ppf(level) * self.servers / capacity
+        self._replayed.add(capacity)
         return self.trace.quantile(capacity, level)
+
+    def is_rough(self, capacity: float, level: float) -> bool:
+        """Whether `quantile` took its answer at this capacity from too short a run."""
+        if capacity not in self._replayed:
+            return False
+        return self._simulated(self.trace, capacity, [level]).method == ROUGH
+
+    def chance(self, capacity: float, level: float, length: int) -> Floats | None:
+        """The mean and this quantile in each of many logs of this length, if the run holds many.
+
+        Each starts empty, as the replay of the real log does.
+        """
+        count = min(self._jobs // length, _MOST_LOGS)
+        if count < _FEWEST_LOGS or not self.is_stable(capacity):
+            return None
+        parts = (slice(i * length, (i + 1) * length) for i in range(count))
+        logs = (Trace(self.trace.times[x], self.trace.sizes[x], self.servers) for x in parts)
+        return np.array([log.predict(capacity, [level]).values for log in logs])
 
     def predict(self, capacity: float, levels: Sequence[float]) -> Prediction:
         """The mean and these quantiles, which are infinite if the queue is unstable."""

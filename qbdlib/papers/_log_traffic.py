@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from .._base import Floats, sums_by
+from .._base import Floats, Integers, sums_by
 from ..laws import MMPP, Law
 from ..logs import RequestLog
 from ..numerics._markov import stationary
@@ -17,6 +17,7 @@ from . import _parameters as parameters
 # errors, and the ratio that is drift in any case. Many parts show a daily cycle in a week's log.
 _DRIFT_RULES = ((4, 1.25, 4.5, 2.0), (24, 2.0, 8.0, math.inf))
 _BLOCKS = 10
+_CHANCE_ERRORS = 4.5
 
 
 class Drift(NamedTuple):
@@ -65,9 +66,18 @@ def drift(log: RequestLog) -> Drift | None:
         # Differences between neighbours measure the noise, and leave out a trend.
         error = greatest * math.sqrt(np.mean(np.diff(blocks / greatest) ** 2) / 2 / _BLOCKS)
         beyond_noise = greatest > ratio * least and greatest - least > errors * error
-        if beyond_noise or least < greatest / sure:
+        if (beyond_noise or least < greatest / sure) and any(
+            _beyond_chance(index // _BLOCKS, weights)
+            for weights in (log.sizes / log.sizes.max(), np.ones(len(log)))
+        ):
             return Drift(parts, float(least), float(greatest))
     return None
+
+
+def _beyond_chance(parts: Integers, weights: Floats) -> bool:
+    """Whether the parts' totals differ by more than if each request fell in one at random."""
+    totals = sums_by(parts, weights)
+    return bool(np.ptp(totals) > _CHANCE_ERRORS * math.sqrt(weights @ weights / len(totals)))
 
 
 def size_tails(sizes: Floats, law: Law) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import steady
+from .._base import Floats, steady
 from ._log_models import ROUGH, UNKNOWN, UNSTABLE
 from ._log_traffic import Drift
 
@@ -20,14 +20,18 @@ _NAMES = {
     BURSTS: "the model with fitted bursts",
 }
 _FEW_REQUESTS, _SHORTEST = 10, 100
+_FEW_CHANGES, _LARGE_SHARE, _LONG_SILENCE = 20, 0.1, 0.5
 _Pair = tuple[float, float]
 
 
 class Findings(NamedTuple):
-    """The evidence. A pair is a mean and the target percentile, but `chance` is a range.
+    """The evidence. A pair is a mean and the target percentile.
 
-    `spread` is the replay with the requests spread over their `tick`, and `shuffled` the replay
-    with the sizes in random order. `dispersion` is the burstiness in windows of length `window`.
+    `spread` is the replay with the requests spread over their `tick`. `shuffled` has a pair for
+    each of some random orders of the sizes, and `chance` for each of many logs from the burst
+    model. `changes` is how often that model changes state in the time of the log. `dispersion` is
+    the burstiness in windows of length `window`, and `evenness` the log's over the model's in long
+    windows. `largest` is one request's share of the work, and `silence` one gap's of the time.
     """
 
     requests: int
@@ -37,14 +41,17 @@ class Findings(NamedTuple):
     target: float
     replay: _Pair
     accuracy: pd.DataFrame
-    states: int
+    changes: float
     window: float
     dispersion: float
+    evenness: float
+    largest: float
+    silence: float
     drift: Drift | None
     tick: float
     spread: _Pair | None
-    shuffled: _Pair
-    chance: _Pair | None
+    shuffled: Floats
+    chance: Floats | None
 
     @property
     def tail(self) -> str:
@@ -59,6 +66,19 @@ class Findings(NamedTuple):
     def is_stable(self) -> bool:
         """Whether the models have a steady state."""
         return self.column(POISSON, "method")[0] != UNSTABLE
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the arrivals are far smoother than Poisson arrivals."""
+        return not self.changes and self.dispersion < 0.3
+
+    @property
+    def is_chance(self) -> bool:
+        """Whether steady traffic from the burst model could well have given this replay."""
+        if self.chance is None or self.drift or self.is_regular:
+            return False
+        low, high = np.quantile(self.chance, [0.005, 0.995], axis=0)
+        return bool(np.all((low <= self.replay) & (self.replay <= high)))
 
 
 def plain(value: float, digits: int = 3) -> str:
@@ -90,7 +110,7 @@ def warnings(found: Findings) -> list[str]:
     if not found.is_stable:
         said.append(
             f"The capacity, {plain(found.capacity, 6)}, is not above the average load, "
-            f"{plain(found.load, 4)}. The steady-state models are unstable: the backlog grows for "
+            f"{plain(found.load, 6)}. The steady-state models are unstable: the backlog grows for "
             "as long as such traffic lasts. The replay is finite only because the log ends."
         )
     if found.drift:
@@ -98,6 +118,16 @@ def warnings(found: Findings) -> list[str]:
             f"The load drifts, so a steady state is doubtful. Over {found.drift.parts} equal parts "
             f"of the log it runs from {plain(found.drift.least)} to {plain(found.drift.greatest)} "
             "size units per second. Plan from the replay, or from a log of the busiest period."
+        )
+    if found.requests >= _SHORTEST and found.largest > _LARGE_SHARE:
+        said.append(
+            f"One request brings {found.largest:.0%} of all the work. The average load and the "
+            "models rest on it, and another log of the same traffic may differ much."
+        )
+    if found.requests >= _SHORTEST and found.silence > _LONG_SILENCE:
+        said.append(
+            f"One gap between requests takes {found.silence:.0%} of the log's time, and lowers "
+            "the average load. Look for a stray timestamp, or for two periods in one file."
         )
     if found.requests * (100 - found.percentile) < 100 * _FEW_REQUESTS - 1e-6:
         said.append(
@@ -120,6 +150,7 @@ def answer(found: Findings, capacities: pd.DataFrame) -> str:
         f"**{_times(found, found.replay)}**, which {_outcome(found, found.replay[1])}. "
         "The least capacity that meets it is "
         f"**{_needed(capacities, REPLAY)}**, against an average load of {plain(found.load)}."
+        f"{_caveat(found, capacities)}"
     )
     return f"{text}\n\n{_headline(found)} {_comparison(found, POISSON)}".strip()
 
@@ -127,7 +158,7 @@ def answer(found: Findings, capacities: pd.DataFrame) -> str:
 def verdict(found: Findings) -> str:
     """Which model to trust, how far each is from the replay, and why."""
     if not found.is_stable:
-        return f"{_headline(found)} Raise the capacity above {plain(found.load, 4)} to judge them."
+        return f"{_headline(found)} Raise the capacity above {plain(found.load, 6)} to judge them."
     items = "\n".join(f"- {_comparison(found, name)}" for name in _NAMES)
     return "\n\n".join([_headline(found), items, " ".join(_reasons(found))]).strip()
 
@@ -140,12 +171,16 @@ def advice(found: Findings, capacities: pd.DataFrame, replayed: Mapping[str, flo
         for name in _NAMES
     ]
     text = f"By replay, this log needs a capacity of **{_needed(capacities, REPLAY)}**."
-    if capacities.query("model == @REPLAY and growth == 1")["utilisation"].iloc[0] >= 1:
-        text += (
-            " That is below its average load, and is enough only because the log ends. "
-            f"Traffic that goes on needs more than {plain(found.load, 4)}."
-        )
-    return "\n\n".join([text, "\n".join(items)])
+    return "\n\n".join([text + _caveat(found, capacities), "\n".join(items)])
+
+
+def _caveat(found: Findings, capacities: pd.DataFrame) -> str:
+    if capacities.query("model == @REPLAY and growth == 1")["utilisation"].iloc[0] < 1:
+        return ""
+    return (
+        " That capacity is not above the average load, so it holds for this log alone, which "
+        f"ends. Traffic that goes on needs more than {plain(found.load, 6)}."
+    )
 
 
 def _times(found: Findings, pair: _Pair) -> str:
@@ -153,9 +188,10 @@ def _times(found: Findings, pair: _Pair) -> str:
 
 
 def _outcome(found: Findings, time: float) -> str:
-    return (
-        f"{'meets' if time <= found.target else 'misses'} the target of {plain(found.target, 6)} s"
-    )
+    meets = bool(time <= found.target)
+    # The time is shown with three digits, which may put it on the other side of the target.
+    close = "only just " * (meets != (float(f"{steady(time):.3g}") <= found.target))
+    return f"{close}{'meets' if meets else 'misses'} the target of {plain(found.target, 6)} s"
 
 
 def _subject(model: str) -> str:
@@ -184,6 +220,12 @@ def _headline(found: Findings) -> str:
             "**The clock is too coarse to settle this.** If requests with one timestamp really "
             "arrive at one instant, trust only the replay. If they are spread over the clock's "
             f"step, the replay is off, and {which or 'no model'} would be close."
+        )
+    if not names and found.is_chance:
+        return (
+            "**The log is too short to confirm any model at this capacity.** None is close to the "
+            "replay, but chance alone can part the two by as much. The replay is right for this "
+            "log, and the next may differ."
         )
     if not names:
         return (
@@ -233,25 +275,29 @@ def _reasons(found: Findings) -> Iterator[str]:
         f"{plain(found.dispersion, 2)} times that of Poisson arrivals"
     )
     too_low = found.column(SIZES, "over_replay").min() < 1 / FACTOR
-    regular = found.states == 1 and found.dispersion < 0.3
-    if SIZES in good and found.states > 1:
+    if SIZES in good and found.changes:
         yield "The rate varies, but at this capacity that adds little to the response times."
     elif SIZES in good:
         yield "The fit finds no bursts in the arrivals, so it leaves them Poisson."
-    elif too_low and found.states > 1:
+    elif too_low and found.changes:
+        shape, when = "The requests come in bursts", "in a burst"
+        if found.changes < _FEW_CHANGES:
+            shape, when = "The rate has a trend or a few busy spells", "while the rate is high"
         yield (
-            f"The requests come in bursts: {burstiness}. They queue behind each other in a burst, "
+            f"{shape}: {burstiness}. They queue behind each other {when}, "
             "which a model with one steady rate cannot see. Fitting the sizes alone does not "
             "help, because under Poisson arrivals the mean depends only on the mean size."
         )
-    elif regular:
+    elif found.is_regular:
         yield f"The arrivals are more regular than any of the models allows: {burstiness}."
-    if SIZES in good and POISSON not in good:
+    textbook, sized = (tuple(found.column(name, "time")) for name in (POISSON, SIZES))
+    if SIZES in good and POISSON not in good and not _agree(textbook, sized, 1.25):
         yield "The textbook model fails on the sizes, which are far from exponential."
-    if BURSTS not in good and not regular:
+    close = _agree(tuple(found.column(BURSTS, "time")), found.replay)
+    if not close and not found.is_regular and UNKNOWN not in found.column(BURSTS, "method"):
         yield from _causes(found)
-    if found.chance:
-        low, high = (plain(end, 2) for end in found.chance)
+    if found.chance is not None:
+        low, high = (plain(end, 2) for end in np.quantile(found.chance[:, 1], [0.05, 0.95]))
         yield (
             f"The replay is itself one sample: nine in ten logs of this length from the fitted "
             f"bursts have a {found.tail} from {low} to {high} s."
@@ -261,15 +307,22 @@ def _reasons(found: Findings) -> Iterator[str]:
 def _causes(found: Findings) -> Iterator[str]:
     """What was seen that could make the best of the models miss."""
     causes = []
-    if not _agree(found.shuffled, found.replay, 1.25):
+    nearest = np.clip(found.replay, found.shuffled.min(axis=0), found.shuffled.max(axis=0))
+    if not _agree(tuple(nearest), found.replay, 1.25):
+        typical = tuple(np.median(found.shuffled, axis=0))
         causes.append(
             "The models draw each size afresh, but here it matters when the large requests came: "
-            f"with the sizes shuffled, the replay gives {_times(found, found.shuffled)}."
+            f"with the sizes shuffled, the replay gives {_times(found, typical)}."
         )
     if found.spread and not _agree(found.spread, found.replay, 1.25):
         causes.append(
             "Requests that share a timestamp arrive at once in the replay, and not in the models: "
             f"spread out, they give {_times(found, found.spread)}."
+        )
+    if found.changes and found.evenness < 0.65 and found.column(BURSTS, "over_replay").min() > 1:
+        causes.append(
+            "The fitted bursts vary at random in length and spacing. Those of the log are more "
+            "even, as from a timer or from batches of one size."
         )
     if found.drift:
         causes.append(

@@ -34,6 +34,8 @@ _LEVELS = {"p50": 0.5, "p95": 0.95, "p99": 0.99}
 _LEAST_STEADY, _LEAST_REPLAY = 1.02, 0.001
 _WIDEST_RATIO = 1e12
 _MOST_FACTORS = 10
+# The sizes are shuffled so many times, or fewer to replay no more requests than this.
+_SHUFFLES, _SHUFFLED_JOBS = 19, 400_000
 
 
 class Study(Parameters):
@@ -156,7 +158,8 @@ class Study(Parameters):
         """The least capacity that meets the target, rounded up to three digits.
 
         The columns are ``model``, ``growth``, ``capacity``, ``utilisation`` and ``note``. Growth
-        plays the same traffic faster. The note says "or less" where the search reached its floor.
+        plays the same traffic faster. The note says "or less" where the search reached its floor,
+        and "(rough)" where the simulation is too short for that capacity.
         """
         rows = []
         for name, model in self._models.items():
@@ -169,7 +172,8 @@ class Study(Parameters):
                     at, self.target_time * growth, self.level, start=found, low=low, tol=2e-3
                 )
                 needed = max(needed, _rounded_up(growth * found))
-                note = "or less" if found == low else ""
+                notes = {"or less": found == low, "(rough)": model.is_rough(found, self.level)}
+                note = " ".join(filter(notes.get, notes))
                 rows.append((name, growth, needed, growth * self.load / needed, note))
         return pd.DataFrame(rows, columns=["model", "growth", "capacity", "utilisation", "note"])
 
@@ -263,10 +267,15 @@ class Study(Parameters):
             mean, tail = Trace(times, sizes, self.servers).predict(self.capacity, [self.level])[0]
             return mean, tail
 
-        spread = None
+        spread, even = None, self.requests
         if self._tick and np.any(np.diff(times) == 0):
-            spread = replayed(times + self._tick * rng.random(len(times)), sizes)
-        longest = self.burstiness.query("source == 'log'").iloc[-1]
+            even = RequestLog(times + self._tick * rng.random(len(times)), sizes)
+            spread = replayed(even.arrival_times, even.sizes)
+        shuffles = range(np.clip(_SHUFFLED_JOBS // len(sizes), 1, _SHUFFLES))
+        curves = self.burstiness.pivot(index="window", columns="source", values="dispersion")
+        states = self.arrival_states
+        # Bursts that come by a timer even out in the longest windows.
+        telling = curves["log"].idxmax() if len(states) > 1 else curves.index[-1]
         return words.Findings(
             requests=len(sizes),
             load=self.load,
@@ -275,25 +284,18 @@ class Study(Parameters):
             target=self.target_time,
             replay=tuple(self._predictions[REPLAY].values[[0, -1]]),
             accuracy=self.accuracy,
-            states=len(self.arrivals.rates),
-            window=longest["window"],
-            dispersion=longest["dispersion"],
-            drift=traffic.drift(self.requests),
+            changes=times[-1] * (states["time_share"] / states["mean_length"]).sum(),
+            window=telling,
+            dispersion=curves["log"][telling],
+            evenness=(curves["log"] / curves["fitted"]).tail(4).mean(),
+            largest=sizes.max() / sizes.sum(),
+            silence=(np.diff(times).max() - self._tick) / times[-1],
+            drift=traffic.drift(even),
             tick=self._tick,
             spread=spread,
-            shuffled=replayed(times, rng.permutation(sizes)),
-            chance=self._chance(),
+            shuffled=np.array([replayed(times, rng.permutation(sizes)) for _ in shuffles]),
+            chance=self._models[BURSTS].chance(self.capacity, self.level, len(sizes)),
         )
-
-    def _chance(self) -> tuple[float, float] | None:
-        """The range of the percentile in nine of ten logs of this length from the burst model."""
-        model, length = self._models[BURSTS], len(self.requests)
-        if not model.is_stable(self.capacity) or self.simulated_jobs < 20 * length:
-            return None
-        sojourns = model.trace.sojourns(self.capacity)
-        logs = sojourns[: len(sojourns) // length * length].reshape(-1, length)
-        low, high = np.quantile(np.quantile(logs, self.level, axis=1), [0.05, 0.95])
-        return (low, high) if len(logs) >= 20 else None
 
 
 def _law_at(model: Any, capacity: float) -> Any:

@@ -37,7 +37,7 @@ def least_capacity(
         model: A function from a capacity to a queue, a `Sojourn` or frozen SciPy law, a
             `Simulation`, or an array of response times such as `replay` returns. A capacity at
             which it raises `UnstableError` misses the target. A simulation should use the same
-            seed at every capacity.
+            seed at every capacity. If a `Sojourn` has several sizes, each must meet the target.
         time: The target for the response time.
         level: The quantile that must meet it, between 0 and 1.
         start: The first capacity to try.
@@ -106,9 +106,9 @@ def _ratio(result: Any, time: float, level: float) -> float:
     if isinstance(result, Simulation):
         return float(result.quantile(level).value) / time
     if hasattr(result, "sf"):
-        return float(result.sf(time)) / (1 - level)
+        return float(np.max(result.sf(time))) / (1 - level)
     if hasattr(result, "ppf"):
-        return float(result.ppf(level)) / time
+        return float(np.max(result.ppf(level))) / time
     times = check.rates("the result of model", result, zero=True)
     if not len(times):
         raise ModelError("the result of model is empty; it must hold at least one response time")

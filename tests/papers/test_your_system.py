@@ -1,5 +1,7 @@
 """The study of a request log, against logs whose answers are known."""
 
+import re
+
 import numpy as np
 import pytest
 from support import close
@@ -107,14 +109,67 @@ def test_a_tiny_log_below_its_load_is_replayed_by_hand():
     assert "unstable" in found.warnings[0]
     assert "unstable" in found.verdict
     assert "a p50 of 2.5 s**, which meets" in found.answer
-    assert "below its average load" in found.advice
+    assert "not above the average load" in found.answer
+    assert "not above the average load" in found.advice
 
 
 def test_a_tiny_log_earns_no_trust():
     found = study([0, 1, 3], [1, 2, 3], capacity=100)
     assert found.trusted == []
     assert "too short" in found.verdict
-    assert "fewer than 10 lie beyond p99" in found.warnings[-1]
+    (warning,) = found.warnings
+    assert "fewer than 10 lie beyond p99" in warning
+
+
+def test_a_miss_that_rounding_would_hide_is_named():
+    found = study([0, 10], [1.002, 1.002], capacity=1)
+    assert "a p99 of 1 s**, which only just misses the target of 1 s" in found.answer
+
+
+def test_a_short_poisson_log_never_refutes_the_poisson_model(rng):
+    verdicts = []
+    for _ in range(6):
+        times, sizes = rng.exponential(1, (2, 300))
+        found = study(times.cumsum(), sizes, capacity=1.05 * sizes.sum() / times[1:].sum())
+        verdicts.append("trusted" if found.trusted else found.verdict.split(".")[0])
+    too_short = "**The log is too short to confirm any model at this capacity"
+    assert set(verdicts) - {"trusted"} == {too_short}
+
+
+def test_one_huge_request_is_no_drift_and_makes_the_capacity_rough(rng):
+    sizes = rng.exponential(1, 2000)
+    sizes[700] = 9 * (sizes.sum() - sizes[700])
+    found = study(poisson(rng)[:2000], sizes, servers=2, growth=[1])
+    (warning,) = found.warnings
+    assert "One request brings 90% of all the work" in warning
+    assert "shuffled" not in found.verdict
+    notes = found.capacities.set_index("model")["note"]
+    assert "rough" in notes["fitted sizes"]
+    assert "rough" not in notes["poisson"] + notes["replay"]
+
+
+def test_a_stray_timestamp_is_named(rng):
+    found = study(np.append(poisson(rng)[:500], 50_000), np.ones(501), capacity=0.001)
+    assert any("One gap between requests takes 99%" in text for text in found.warnings)
+
+
+def test_bursts_by_a_timer_are_named(rng):
+    times = np.repeat(60.0 * np.arange(100), 30) + rng.random(3000)
+    found = study(times, rng.exponential(1, 3000))
+    # A window that holds a whole burst or nothing has a dispersion near the size of the burst.
+    dispersion = re.search(r"come in bursts: .* is (\S+) times", found.verdict)[1]
+    assert float(dispersion) == close(30, 0.2)
+    assert "as from a timer" in found.verdict
+
+
+def test_a_ramp_is_not_called_bursts(rng):
+    found = study(np.sqrt(poisson(rng)[:3000]), rng.exponential(1, 3000))
+    assert "The rate has a trend" in found.verdict
+
+
+def test_a_few_ticks_of_a_coarse_clock_are_no_drift(rng):
+    found = study(rng.integers(0, 3, 3000), np.ones(3000), capacity=100)
+    assert not any("drifts" in text for text in found.warnings)
 
 
 def test_a_model_that_is_nearly_unstable_gives_no_wild_number(rng):

@@ -3,6 +3,7 @@
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from scipy import stats
 from support import close
@@ -35,6 +36,37 @@ def test_a_queue_its_sojourn_and_its_simulation_agree():
     assert q.least_capacity(lambda c: queue(c).sojourn(), 2.0, 0.9, start=4) == found
     simulated = q.least_capacity(lambda c: queue(c).simulate(100_000), 2.0, 0.9, start=4)
     assert simulated == close(found, 0.02)
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        lambda c: q.VaryingRateQueue(1, [c, c], [1], [1]),
+        lambda c: q.LevelDependentQueue([[1], [1]], [[0], [c]], [[0]], unbounded=True),
+        lambda c: q.DiscriminatoryQueue([0.5, 0.5], [q.Exponential(c)] * 2, [1, 1]),
+        lambda c: q.SemiMarkovQueue(q.Exponential(1), c),
+        lambda c: q.StateDependentQueue(1, q.Exponential(c), q.servers(1)),
+    ],
+)
+def test_every_kind_of_queue_is_searched(queue):
+    time = q.PhaseTypeQueue(1, q.Exponential(3)).sojourn().ppf(0.99)
+    assert q.least_capacity(queue, time) == close(3, 1e-3)
+
+
+def test_a_queue_with_a_server_for_every_job_has_its_closed_form():
+    def queue(capacity):
+        return q.StateDependentQueue(1, q.Exponential(capacity), q.servers(200))
+
+    assert q.least_capacity(queue, 2) == close(math.log(100) / 2, 1e-3)
+
+
+def test_of_several_sizes_each_meets_the_target():
+    def search(size):
+        return q.least_capacity(
+            lambda c: q.PhaseTypeQueue(1, q.Exponential(c)).sojourn(size=np.divide(size, c)), 2
+        )
+
+    assert search([1, 2]) == close(search(2), 1e-3)
 
 
 def test_a_replay_is_searched_by_its_quantile():
