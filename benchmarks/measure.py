@@ -12,7 +12,7 @@ from typing import Any
 
 Clock = Callable[[], float]
 CLOCKS: dict[str, Clock] = {"wall": time.perf_counter, "cpu": time.process_time}
-_REPEATS = 7
+_REPEATS = 50
 
 
 @dataclass
@@ -35,8 +35,11 @@ class Table:
         return "met" if met else "**missed**"
 
 
-def timed(work: Callable[[], Any], clock: Clock, enough: float = 2.0) -> tuple[float, Any]:
-    """The median time of up to seven calls, which stop after `enough` seconds, and a result."""
+def timed(work: Callable[[], Any], clock: Clock, enough: float = 5.0) -> tuple[float, Any]:
+    """The median time of up to 50 calls, which stop after `enough` seconds, and a result.
+
+    A shared machine has slow spells of a second or so, which a shorter sample can fall into whole.
+    """
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < enough:
         began = clock()
