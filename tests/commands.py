@@ -7,6 +7,7 @@ kernel at `DIES`, and from `WAITS` up it waits for the file ``go``.
 import os
 import re
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -50,10 +51,15 @@ def small_notebook(_chapter):
     return nbformat.writes(new.new_notebook(cells=cells, metadata={"kernelspec": kernel}))
 
 
+@contextmanager
 def start(*words):
-    return subprocess.Popen(
-        [sys.executable, __file__, *map(str, words)], stderr=subprocess.PIPE, text=True
-    )
+    """The command in a process of its own, which a failing test does not leave running."""
+    command = [sys.executable, __file__, *map(str, words)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def kernels(seed="*"):
@@ -123,5 +129,7 @@ def follow(page, folder, programs, stack, wanted=lambda words: True):
 if __name__ == "__main__":
     from qbdlib.runner import _command, _sources
 
+    # A background job inherits an ignored Ctrl-C, which the command would respect.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     _sources.notebook = small_notebook
     sys.exit(_command.main())

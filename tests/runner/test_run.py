@@ -68,7 +68,7 @@ def test_a_stopped_run_leaves_the_earlier_one_and_no_kernel(name, command, monke
         (kernel,) = until(kernels)
         assert "another qbdlib is writing" in command(*RUN)[1]
         process.send_signal(number)
-        said = process.communicate()[1]
+        said = process.communicate(timeout=300)[1]
     if name != "SIGKILL":
         assert (process.returncode, said.count("\n"), is_gone(kernel)) == (128 + number, 1, True)
     until(lambda: is_gone(kernel) and not os.listdir("tmp"))

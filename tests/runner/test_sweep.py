@@ -69,7 +69,7 @@ def test_an_interrupted_sweep_keeps_its_finished_points(command):
     with start(*SWEEP, "--jobs", 1) as process:
         until(lambda: kernels(WAITS))
         process.send_signal(signal.SIGTERM)
-        assert "Traceback" not in process.communicate()[1]
+        assert "Traceback" not in process.communicate(timeout=300)[1]
     assert all(map(is_gone, kernels()))
     assert [point["status"] for point in points()] == ["done", "not run"]
     Path(os.environ["CONTROL"], "go").touch()
