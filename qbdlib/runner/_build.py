@@ -16,7 +16,7 @@ import yaml
 from .._errors import QueueError
 from . import _cell, _documents, _sources, _values
 from ._execute import Job, cores, environment
-from ._folder import Folder
+from ._folder import Folder, contents
 from ._messages import CommandError, RunError, tell
 from ._pool import side_by_side
 
@@ -63,19 +63,14 @@ def build(source: Path, chapters: Mapping[str, Mapping[str, Any]], out: Path) ->
                     raise RunError(f"{path.stem} failed, and nothing was written: {result}")
                 path.write_text(result.notebook, encoding="utf-8")
                 tell(f"[{done}/{len(jobs)}] {path.stem} done")
-        html = _typeset(copy)
-        paths = (path for path in html.rglob("*") if path.is_file())
-        files = {path.relative_to(html).as_posix(): path.read_bytes() for path in paths}
-        folder.publish(files, {"parameters": chapters})
+        folder.publish(contents(_typeset(copy)), {"parameters": chapters})
     return out / "html" / "index.html"
 
 
 def _jobs(copy: Path, chapters: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[Path, Job]]:
     """The notebooks in the table of contents, with the slowest, the scorecard, first."""
-    contents = (copy / "_toc.yml").read_text(encoding="utf-8-sig")
-    paths = [
-        path for path in sorted(copy.glob("book/**/*.ipynb")) if _is_listed(path, copy, contents)
-    ]
+    toc = (copy / "_toc.yml").read_text(encoding="utf-8-sig")
+    paths = [path for path in sorted(copy.glob("book/**/*.ipynb")) if _is_listed(path, copy, toc)]
     for chapter in sorted(chapters.keys() - {path.stem for path in paths}):
         raise CommandError(f"{chapter} is given parameters, but is not in this copy's _toc.yml")
     for path in sorted(paths, key=lambda path: path.stem != "scorecard"):
@@ -94,9 +89,9 @@ def _jobs(copy: Path, chapters: Mapping[str, Mapping[str, Any]]) -> Iterator[tup
         )
 
 
-def _is_listed(path: Path, copy: Path, contents: str) -> bool:
+def _is_listed(path: Path, copy: Path, toc: str) -> bool:
     name = re.escape(path.relative_to(copy).with_suffix("").as_posix())
-    return "glob:" in contents or bool(re.search(rf"(?m)^[^#\n]*{name}(?![\w-])", contents))
+    return "glob:" in toc or bool(re.search(rf"(?m)^[^#\n]*{name}(?![\w-])", toc))
 
 
 def _typeset(copy: Path) -> Path:

@@ -16,6 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from ._folder import contents
 from ._messages import RunError
 from ._signals import heed
 from ._sources import PACKAGE
@@ -143,9 +144,7 @@ def _started(job: Job, scratch: Path) -> Iterator["queue.Queue[dict[str, Any]]"]
 
 
 def _collect(scratch: Path) -> Outcome:
-    export = scratch / "export"
-    paths = sorted(path for path in export.rglob("*") if path.is_file())
-    files = {path.relative_to(export).as_posix(): path.read_bytes() for path in paths}
+    files = contents(scratch / "export")
     return Outcome((scratch / "out.ipynb").read_text(encoding="utf-8"), files, versions())
 
 

@@ -32,6 +32,12 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def contents(folder: Path) -> dict[str, bytes]:
+    """Every file under `folder`, by its path from there, as `Folder.publish` takes them."""
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
 def check_format(record: Mapping[str, Any], path: Path) -> None:
     """Refuse a record that this release cannot read."""
     if str(record["format"]) != str(FORMAT):

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ class Point:
     identity: dict[str, Any] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def folder(self) -> str:
         """Named by the values that are not defaults, so it outlasts changes to the grid."""
         defaults = _values.complete(self.run.chapter, {})

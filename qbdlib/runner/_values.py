@@ -81,9 +81,9 @@ def listed(name: str, parameter: Parameter, word: Any) -> Any:
 def _refuse_decimal_commas(name: str, parameter: Parameter, items: list[Any]) -> None:
     """[1,5] and [0,1,2] are lists, but [0,5] and [1,5, 2,5] may not be the lists they seem."""
     glued = [getattr(item, "glued", False) for item in items]
+    spaced_elsewhere = not all(glued[1:])
     for (left, right), tight in zip(itertools.pairwise(items), glued[1:], strict=True):
         digits = tight and re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", f"{left},{right}")
-        spaced_elsewhere = not all(glued[1:])
         after_zero = left == "0" and (len(items) == 2 or parameter.open_low)
         decimal = parameter.kind == "number" and (spaced_elsewhere or after_zero)
         if digits and (

@@ -5,12 +5,14 @@ Nothing here imports a solver, so the command line can list and check them at on
 
 import importlib
 import pkgutil
+from functools import cache
 
 from ._declaration import Declaration, Parameter
 
 __all__ = ["Declaration", "Parameter", "declarations"]
 
 
+@cache
 def declarations() -> dict[str, type[Declaration]]:
     """The declaration of every chapter, by the chapter's name."""
     names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
