@@ -39,8 +39,8 @@ class ContinuousSojourn(Sojourn):
     `fastest` is the largest rate of any event that can change the density near time 0.
     """
 
-    def __init__(self, question: Question, subject: str, fastest: float) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, fastest: float) -> None:
+        super().__init__(question)
         # Nothing that a float can show happens sooner, so this time stands for 0.
         self._instant = 1e-17 / fastest
         self._inverter = FourierInverter(self._transform, question.tol)

@@ -22,9 +22,9 @@ class Affine(Sojourn):
     """
 
     def __init__(
-        self, question: Question, subject: str, inner: Sojourn, speed: float = 1.0, shift: Any = 0.0
+        self, question: Question, inner: Sojourn, speed: float = 1.0, shift: Any = 0.0
     ) -> None:
-        super().__init__(question, subject)
+        super().__init__(question)
         self._inner, self._speed, self._shift = inner, speed, np.asarray(shift)
 
     def sf(self, t: ArrayLike) -> Any:
@@ -86,10 +86,8 @@ class Affine(Sojourn):
 class Thinned(Sojourn):
     """The time `inner` with this `probability`, and otherwise 0."""
 
-    def __init__(
-        self, question: Question, subject: str, inner: Sojourn, probability: float
-    ) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, inner: Sojourn, probability: float) -> None:
+        super().__init__(question)
         self._inner, self._probability = inner, probability
 
     def sf(self, t: ArrayLike) -> Any:

@@ -50,11 +50,11 @@ class Verb(Flag):
 class Question:
     """The arguments of `Queue.sojourn`."""
 
-    size: Floats | None
-    present: int | None
-    phase: int | None
-    job_class: int | None
-    tol: float
+    size: Floats | None = None
+    present: int | None = None
+    phase: int | None = None
+    job_class: int | None = None
+    tol: float = DEFAULT_TOL
     # The solver within a method, such as "krylov", for a queue whose paper has several.
     method: str = "auto"
     # The numbers present in each phase, if they were given; `present` is then their sum.
@@ -69,6 +69,8 @@ class Question:
     rtol: float | None = None
     seed: int = 0
     max_seconds: float = 60.0
+    # The time that is asked about, in the words of a message.
+    subject: str = "the sojourn time"
 
     @property
     def conditional(self) -> bool:

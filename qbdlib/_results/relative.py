@@ -35,10 +35,8 @@ def first_tolerance(rtol: float) -> float:
 class ToRelativeError(Sojourn):
     """``within(tol)`` is the same law with that tolerance, or with its default for None."""
 
-    def __init__(
-        self, question: Question, subject: str, within: Callable[[float | None], Sojourn]
-    ) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, within: Callable[[float | None], Sojourn]) -> None:
+        super().__init__(question)
         assert question.rtol is not None
         self._rtol, self._at, self._first = question.rtol, within, first_tolerance(question.rtol)
 

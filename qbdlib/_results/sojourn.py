@@ -53,8 +53,9 @@ class Sojourn(Moments, Summarised):
     def __init_subclass__(cls) -> None:
         cls.__name__ = "Sojourn"  # Python's own error messages then name the public class
 
-    def __init__(self, question: Question, subject: str) -> None:
-        self._question, self._tol, self._subject = question, question.tol, subject
+    def __init__(self, question: Question) -> None:
+        self._question, self._tol = question, question.tol
+        self._subject = question.subject + ", given the size" * (question.size is not None)
         self._tail_tol = (
             question.tol if question.size is None else question.relaxed(SIZED_TAIL_TOL).tol
         )

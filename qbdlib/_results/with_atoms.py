@@ -22,8 +22,8 @@ LIGHTEST = 1e-10
 class SizedSojourn(Sojourn):
     """Times and levels broadcast against the sizes. A wait is the sojourn less the size."""
 
-    def __init__(self, question: Question, subject: str) -> None:
-        super().__init__(question, f"{subject}, given the size")
+    def __init__(self, question: Question) -> None:
+        super().__init__(question)
         self._sizes = np.asarray(question.size)
 
     def sf(self, t: ArrayLike) -> Any:

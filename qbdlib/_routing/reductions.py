@@ -47,7 +47,7 @@ def _standard(x: Problem) -> Form | None:
 
     Such a job leaves at once, and no other job notices it.
     """
-    model, question, subject = x.model, x.question, x.subject
+    model, question = x.model, x.question
     if not model.product_form or question.queueing:
         return None
     positive, law = without_zeros(model.sizes)
@@ -59,8 +59,8 @@ def _standard(x: Problem) -> Form | None:
 
     def back(time: Sojourn) -> Sojourn:
         if positive < 1 and question.size is None:
-            time = Thinned(question, subject, time, positive)
-        return time if unit == 1 else Affine(question, subject, time, speed=unit)
+            time = Thinned(question, time, positive)
+        return time if unit == 1 else Affine(question, time, speed=unit)
 
     return Form(replace(x, model=Model(model.rate * positive / unit, law, share=share)), back)
 
@@ -73,9 +73,9 @@ def _is_wait_and_size(x: Problem, verb: Verb) -> bool:
 @kept
 def _wait_and_size(x: Problem) -> Form:
     """Where no job slows another down, the time in service is the size over the speed."""
-    question, subject, service = x.question, x.subject, x.mean_size / x.model.alone
+    question, service = x.question, x.mean_size / x.model.alone
     wait = x.restated(size=None, waiting=True, queueing=True)
-    return Form(wait, lambda time: Affine(question, subject, time, shift=service))
+    return Form(wait, lambda time: Affine(question, time, shift=service))
 
 
 @kept

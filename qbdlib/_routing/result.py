@@ -26,7 +26,7 @@ class Routed(Delegating):
     """Its only data is its problem. The rest is kept work, and the record of its answers."""
 
     def __init__(self, problem: Problem, record: dict[Answer, list[str]] | None = None) -> None:
-        super().__init__(problem.question, problem.subject + ", given the size" * problem.sized)
+        super().__init__(problem.question)
         self._problem = problem
         self._routes: dict[Verb, list[Route]] = {}
         self._results: dict[tuple[Any, Problem], Sojourn] = {}

@@ -82,7 +82,7 @@ class RoutedToRtol(Routed):
 
         if (key := (name, problem)) not in self._results:
             exact = route.method.error is not Error.INTERVAL
-            result = ToRelativeError(self._question, problem.subject, within) if exact else None
+            result = ToRelativeError(self._question, within) if exact else None
             self._results[key] = result or route.method.solve(problem)
         return self._results[key]
 

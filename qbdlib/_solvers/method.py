@@ -16,11 +16,10 @@ from .._results.sojourn import Sojourn
 
 @dataclass(frozen=True, eq=False)
 class Problem(Description):
-    """A question about one job in a model. The `subject` names it in messages."""
+    """A question about one job in a model."""
 
     model: Model
     question: Question
-    subject: str
 
     def restated(self, **changes: Any) -> "Problem":
         """The problem with these changes to its question."""
@@ -85,7 +84,7 @@ class Problem(Description):
 
 class _MeanOnly(Sojourn):
     def __init__(self, problem: Problem, mean: Any) -> None:
-        super().__init__(problem.question, problem.subject)
+        super().__init__(problem.question)
         self._mean = mean
 
     def _moment(self, k: int) -> Any:

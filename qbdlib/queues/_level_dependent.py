@@ -190,7 +190,7 @@ class LevelDependentQueue(Queue):
             line = tangent(jobs[0])
             return np.array([line.slope, line.offset])
 
-        model, chains = self._levels, LevelChains(self._levels, question, "the tangent")
+        model, chains = self._levels, LevelChains(self._levels, question)
         truncations = model.truncations(chains.jobs, question.present)
         grids = Grids(chains.grid_jobs, DEFAULT_TOL) if model.has_grids else None
         return Line(*settle_either(truncations, grids, numbers).tolist())

@@ -192,7 +192,8 @@ class Queue(Immutable, Summarised):
 
     def _problem(self, question: Question) -> Problem:
         time = "waiting" if question.waiting else "sojourn"
-        return Problem(self._model, question, f"the {time} time in a {type(self).__name__}")
+        subject = f"the {time} time in a {type(self).__name__}"
+        return Problem(self._model, replace(question, subject=subject))
 
     def _result(self, question: Question) -> Sojourn:
         return (Routed if question.rtol is None else RoutedToRtol)(self._problem(question))

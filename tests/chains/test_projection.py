@@ -24,7 +24,7 @@ H3 = q.HyperExponential([0.8, 0.18, 0.02], [2, 0.5, 1 / 12])
 STIFF = q.HyperExponential([0.999, 0.001], [2, 1 / 500.5])
 E4 = q.Erlang(4, 1)
 CYCLIC = q.PhaseType([0.6, 0.4, 0], [[-4, 3, 0], [0, -5, 4], [2, 0, -3]])
-ANY_JOB = Question(None, None, None, None, TOL, "auto")
+ANY_JOB = Question(tol=TOL)
 
 
 def bursts(servers, pace=None):
@@ -67,14 +67,12 @@ def test_a_degree_that_keeps_every_polynomial_is_exact(law):
     arrivals, capacities = bursts(1), [1, 1.5, 1.2, 2]
     exact = as_queue(arrivals, law, capacities, bounded=True)
     queue = projection(arrivals, law, capacities, "nothing", degree=8)
-    assert queue.sojourn(ANY_JOB, "").var() == close(exact.sojourn().var(), 1e-10)
+    assert queue.sojourn(ANY_JOB).var() == close(exact.sojourn().var(), 1e-10)
     assert queue.blocking_probability() == close(exact.blocking_probability(), 1e-10)
 
 
 def test_fixed_degrees_converge():
-    means = [
-        projection(bursts(1), H2, [1], degree=d).sojourn(ANY_JOB, "").mean() for d in (0, 2, 8)
-    ]
+    means = [projection(bursts(1), H2, [1], degree=d).sojourn(ANY_JOB).mean() for d in (0, 2, 8)]
     errors = np.abs(np.array(means) / 4.7629427 - 1)
     assert errors[0] > 0.1 > errors[1] > 1e-5 > errors[2]
 
@@ -127,7 +125,7 @@ def test_a_long_backlog_against_the_transform_and_the_geometric_law():
     queue, exact = projection(q.MMPP([0.99], [[0]]), H3, [1]), q.PhaseTypeQueue(0.99, H3)
     counts, times = np.array([0, 31, 32, 77, 400, 10**6]), [30, 900]
     assert queue.population().sf(counts) == within(0.99 ** (counts + 1), TOL)
-    assert queue.sojourn(ANY_JOB, "").sf(times) == within(
+    assert queue.sojourn(ANY_JOB).sf(times) == within(
         exact.sojourn(method="inversion").sf(times), TOL
     )
 
@@ -245,10 +243,10 @@ def test_degrees_that_agree_on_a_false_plateau_are_not_trusted(monkeypatch):
     sizes = q.HyperExponential([0.99, 0.01], [1, 1 / 4500])
     queue = projection(arrivals, sizes, np.minimum(range(1, 129), 32), "nothing")
     with pytest.raises(q.ConvergenceError):
-        queue.sojourn(ANY_JOB, "").sf(15)
+        queue.sojourn(ANY_JOB).sf(15)
     # The true value, from the plain chain, is 0.02096. Agreement alone would accept half of it.
     monkeypatch.setattr(Jobs, "residual", lambda *_: 0.0)
-    assert queue.sojourn(ANY_JOB, "").sf(15) < 0.011
+    assert queue.sojourn(ANY_JOB).sf(15) < 0.011
 
 
 def test_a_wide_tolerance_does_not_trust_a_steady_state_that_still_moves(monkeypatch):
@@ -274,9 +272,9 @@ def test_the_mesh_holds_a_rare_burst_when_the_question_turns_on_it():
     queue = projection(arrivals, disguised, range(1, 25))
     exact = q.SharingQueue(arrivals, q.Exponential(1), 1, q.servers(24))
     in_burst, sized = replace(ANY_JOB, phase=1), replace(ANY_JOB, size=np.array(2.0))
-    assert queue.sojourn(in_burst, "").mean() == close(exact.sojourn(phase=1).mean(), TOL)
-    assert queue.sojourn(in_burst, "").sf(3) == within(exact.sojourn(phase=1).sf(3), TOL)
-    assert queue.sojourn(sized, "").var() == close(exact.sojourn(2.0).var(), TOL)
+    assert queue.sojourn(in_burst).mean() == close(exact.sojourn(phase=1).mean(), TOL)
+    assert queue.sojourn(in_burst).sf(3) == within(exact.sojourn(phase=1).sf(3), TOL)
+    assert queue.sojourn(sized).var() == close(exact.sojourn(2.0).var(), TOL)
     assert queue.population().moment(8) == close(exact.population().moment(8), TOL)
 
 
@@ -291,4 +289,4 @@ def test_a_tolerance_out_of_reach_is_refused(monkeypatch):
 def test_too_much_is_refused_at_once(stages, states):
     arrivals = random_arrivals(np.random.default_rng(0), 0.9, states)
     with pytest.raises(q.TooLargeError, match="fewer"):
-        projection(arrivals, q.Erlang(stages, 1), [1]).sojourn(ANY_JOB, "").mean()
+        projection(arrivals, q.Erlang(stages, 1), [1]).sojourn(ANY_JOB).mean()

@@ -134,7 +134,7 @@ def test_a_target_finer_than_the_default_tolerance(monkeypatch):
             return np.where((tail := super().sf(t)) < self._tol, 0.0, tail)
 
     def solve(x):
-        return Rough(x.question.relaxed(1e-3), x.subject, q.Exponential(x.model.share.m))
+        return Rough(x.question.relaxed(1e-3), q.Exponential(x.model.share.m))
 
     rough = Method("rough", Verb.TAIL, lambda x: True, solve, 1.0, tol=1e-3)
     monkeypatch.setattr(table, "METHODS", [rough])

@@ -30,7 +30,7 @@ class Unit(ContinuousSojourn):
 
 
 def unit(problem):
-    return Unit(problem.question, problem.subject, 1.0)
+    return Unit(problem.question, 1.0)
 
 
 def mean(problem):

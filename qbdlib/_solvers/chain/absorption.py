@@ -166,12 +166,11 @@ class AbsorbedSojourn(ContinuousSojourn):
     def __init__(
         self,
         question: Question,
-        subject: str,
         fastest: float,
         finishing: float,
         chains: Refinement[Mixture],
     ) -> None:
-        super().__init__(question, subject, fastest)
+        super().__init__(question, fastest)
         self._finishing, self._chains = finishing, chains
 
     def _bounds(self, t: Floats) -> Any:

@@ -62,8 +62,8 @@ class GivenSize(KnownSize):
 class SojournGivenSize(SizedSojourn):
     """The law by size, from a chain. The size 0 stands for the limit of a vanishing job."""
 
-    def __init__(self, question: Question, subject: str, chains: Refinement[GivenSize]) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, chains: Refinement[GivenSize]) -> None:
+        super().__init__(question)
         self._chains = chains
 
     def _moment(self, k: int) -> Any:

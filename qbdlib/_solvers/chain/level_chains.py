@@ -12,8 +12,8 @@ from .tagged_job import TaggedJob, check_size
 class LevelChains(TaggedChains):
     """The job of this question, in the queue `model`."""
 
-    def __init__(self, model: LevelModel, question: Question, subject: str) -> None:
-        super().__init__(question, subject)
+    def __init__(self, model: LevelModel, question: Question) -> None:
+        super().__init__(question)
         self._model, self._given = model, (question.present, question.phase)
         self.laws, self.has_grids = [(1.0, model.law)], model.has_grids
         self.base, self.decay = model.base(question.present), model.decay

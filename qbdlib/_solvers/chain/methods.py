@@ -86,7 +86,7 @@ def _takes(x: Problem) -> bool:
 def _by_chain(x: Problem) -> Sojourn:
     """Theorems 3.1 and 3.2."""
     question = (x if x.question.method in SOLVERS else x.restated(method="auto")).question
-    return LevelChains(level_model(x.model), question, x.subject).sojourn()
+    return LevelChains(level_model(x.model), question).sojourn()
 
 
 def _asked_to_uniformize(x: Problem) -> bool:

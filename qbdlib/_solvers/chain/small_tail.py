@@ -111,11 +111,10 @@ class SmallTailSojourn(ContinuousSojourn):
     def __init__(
         self,
         question: Question,
-        subject: str,
         fastest: float,
         chains: Refinement[Sequence[tuple[float, Any]]],
     ) -> None:
-        super().__init__(question, subject, fastest)
+        super().__init__(question, fastest)
         self._chains, self._fastest = chains, fastest
 
     def _small_tail(self, t: Floats, floor: float) -> Floats:

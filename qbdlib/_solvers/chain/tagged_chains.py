@@ -36,8 +36,8 @@ class TaggedChains:
     decay: float | None
     has_grids = False
 
-    def __init__(self, question: Question, subject: str) -> None:
-        self.question, self.subject, self.sized = question, subject, question.size is not None
+    def __init__(self, question: Question) -> None:
+        self.question, self.sized = question, question.size is not None
 
     def sojourn(self) -> Sojourn:
         """The result, from truncations or grids. If the smaller refuses, the other takes over."""
@@ -107,7 +107,7 @@ class TaggedChains:
         return [(share, SmallTail(job, law)) for (share, law), job in pairs]
 
     def _small_result(self, chains: Refinement[Any]) -> Sojourn:
-        return SmallTailSojourn(self.question, self.subject, self.rates()[0], chains)
+        return SmallTailSojourn(self.question, self.rates()[0], chains)
 
     def _solver(self, jobs: Jobs, count: int) -> Any:
         tol, method = self.question.tol, self.question.method
@@ -118,15 +118,15 @@ class TaggedChains:
 
     def _result(self, chains: Refinement[Any]) -> Sojourn:
         if self.sized:
-            return SojournGivenSize(self.question, self.subject, chains)
-        return AbsorbedSojourn(self.question, self.subject, *self.rates(), chains)
+            return SojournGivenSize(self.question, chains)
+        return AbsorbedSojourn(self.question, *self.rates(), chains)
 
 
 class _FirstAnswer(Delegating):
     """The answer of the first of the `refinements` that does not refuse."""
 
     def __init__(self, chains: TaggedChains) -> None:
-        super().__init__(chains.question, chains.subject)
+        super().__init__(chains.question)
         self._chains = chains
         self._results: dict[Callable[[], Sojourn], Sojourn] = {}
 

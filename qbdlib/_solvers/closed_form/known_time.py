@@ -23,8 +23,8 @@ from ...laws._zero_inflated import without_zeros
 class KnownTime(Sojourn):
     """A value from `law`."""
 
-    def __init__(self, question: Question, subject: str, law: Any) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, law: Any) -> None:
+        super().__init__(question)
         self._law = law
 
     def sf(self, t: ArrayLike) -> Any:

@@ -16,16 +16,16 @@ def _undelayed(x: Problem) -> bool:
 
 
 def _no_wait(x: Problem) -> Sojourn:
-    return NoTime(x.question, x.subject)
+    return NoTime(x.question)
 
 
 def _served(x: Problem) -> Sojourn:
     """The time in service, which is the size over the speed."""
     if x.question.size is None:
-        size = KnownTime(x.question, x.subject, x.model.sizes)
-        return Affine(x.question, x.subject, size, speed=x.model.alone)
+        size = KnownTime(x.question, x.model.sizes)
+        return Affine(x.question, size, speed=x.model.alone)
     nothing = _no_wait(x.restated(size=None))
-    return Affine(x.question, x.subject, nothing, shift=x.question.size / x.model.alone)
+    return Affine(x.question, nothing, shift=x.question.size / x.model.alone)
 
 
 METHODS = (

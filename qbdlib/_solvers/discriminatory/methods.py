@@ -24,7 +24,7 @@ def weighted_model(model: Model) -> WeightedModel:
 @kept
 def weighted_chains(x: Problem) -> WeightedChains:
     """The chains that the job may see."""
-    return WeightedChains(weighted_model(x.model), x.question, x.subject)
+    return WeightedChains(weighted_model(x.model), x.question)
 
 
 def _takes(x: Problem) -> bool:

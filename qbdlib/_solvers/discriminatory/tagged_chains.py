@@ -16,8 +16,8 @@ from .weighted_chain import WeightedModel
 class WeightedChains(TaggedChains):
     """One chain for each class that the job may belong to, which have these `weights`."""
 
-    def __init__(self, model: WeightedModel, question: Question, subject: str) -> None:
-        super().__init__(question, subject)
+    def __init__(self, model: WeightedModel, question: Question) -> None:
+        super().__init__(question)
         shares = model.rates / model.rate
         if question.job_class is not None:
             shares = np.eye(1, len(shares), question.job_class)[0]

@@ -69,28 +69,26 @@ class _Job:
 
     def __init__(self, x: Problem) -> None:
         size = None if x.question.size is None else x.question.size / x.model.alone
-        self._model, self._subject, self._rate = x.model, x.subject, service_rate(x.model)
+        self._model, self._rate = x.model, service_rate(x.model)
         self._question = x.restated(size=size).question
         # A wait that is not 0 is computed as a sojourn under sharing (Remark 2).
         self._plain = x.restated(size=size, waiting=False).question
 
     def by_chain(self) -> Sojourn:
         model, arrival = self._model, self._arrival
-        chains = ArrivalChains(model.process, self._rate, arrival, self._plain, self._subject)
+        chains = ArrivalChains(model.process, self._rate, arrival, self._plain)
         return self._thinned(chains.sojourn())
 
     def by_lemma(self) -> Sojourn:
         decay = self._arrival.seen.powers.envelope
-        time = LemmaSojourn(self._plain, self._subject, self._rate, decay, self._lemma)
+        time = LemmaSojourn(self._plain, self._rate, decay, self._lemma)
         return self._thinned(time)
 
     def by_recursion(self) -> Sojourn:
         """Lemma 1 again, in forms that keep the digits of a small tail."""
         base, decay = (self._question.present or 0) + 1, self._arrival.seen.powers.envelope
         truncations: Truncations[Any] = Truncations(self._gap_tail, base, decay, self._question.tol)
-        return self._thinned(
-            SmallTailSojourn(self._plain, self._subject, 1e3 * self._rate, truncations)
-        )
+        return self._thinned(SmallTailSojourn(self._plain, 1e3 * self._rate, truncations))
 
     @cached_property
     def _arrival(self) -> Arrival:
@@ -100,7 +98,7 @@ class _Job:
         if not self._question.waiting:
             return time
         waits = self._arrival.start(up_to((self._question.present or 0) + 1))[2]
-        return Thinned(self._question, self._subject, time, float(waits))
+        return Thinned(self._question, time, float(waits))
 
     def _start(self, cap: int) -> Floats:
         start, _, waits = self._arrival.start(up_to(cap))
@@ -162,11 +160,11 @@ def _by_exponential_law(x: Problem) -> Sojourn:
     its mean. Moment k has k times the error of that mean, and a small tail has more.
     """
     mean = _mean_found(x, min(x.question.tol, DEFAULT_TAIL_TOL) / check.MAX_MOMENT, own=True)
-    time = KnownTime(x.question, x.subject, Exponential(mean=mean))
+    time = KnownTime(x.question, Exponential(mean=mean))
     if not x.question.waiting:
         return time
     waits = arrival_powers(x.model).rate.item() ** (x.model.limit or 1)
-    return Thinned(x.question, x.subject, time, waits)
+    return Thinned(x.question, time, waits)
 
 
 def _by_chain(x: Problem) -> Sojourn:

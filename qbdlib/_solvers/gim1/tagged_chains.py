@@ -65,10 +65,8 @@ class ArrivalChains(TaggedChains):
 
     has_grids = True
 
-    def __init__(
-        self, arrivals: Any, rate: float, arrival: Arrival, question: Question, subject: str
-    ) -> None:
-        super().__init__(question, subject)
+    def __init__(self, arrivals: Any, rate: float, arrival: Arrival, question: Question) -> None:
+        super().__init__(question)
         phases = as_phases(arrivals)
         assert phases is not None
         self._phases, self._rate, self._arrival = phases, rate, arrival

@@ -209,13 +209,12 @@ class LemmaSojourn(ContinuousSojourn):
     def __init__(
         self,
         question: Question,
-        subject: str,
         rate: float,
         decay: float,
         build: Callable[[int, float], Lemma],
     ) -> None:
         wide, base = question.relaxed(DEFAULT_TAIL_TOL), (question.present or 0) + 1
-        super().__init__(wide, subject, 1e3 * rate)
+        super().__init__(wide, 1e3 * rate)
         self._rate = rate
         self._fine = Truncations(lambda cap: build(cap, question.tol), base, decay, question.tol)
         self._wide = Truncations(lambda cap: build(cap, wide.tol / 2), base, decay, wide.tol)

@@ -98,10 +98,8 @@ class WaitedGivenSize(GivenSize):
 class WaitedSojourn(SojournGivenSize):
     """`alone` is the chain that counts no later jobs, which is all that a vanishing job needs."""
 
-    def __init__(
-        self, question: Question, subject: str, chains: Refinement[GivenSize], alone: TaggedJob
-    ) -> None:
-        super().__init__(question, subject, chains)
+    def __init__(self, question: Question, chains: Refinement[GivenSize], alone: TaggedJob) -> None:
+        super().__init__(question, chains)
         self._alone = alone
 
     def _by_size(self, order: int, positive: Any, vanishing: Callable[[TaggedJob], float]) -> Any:

@@ -121,8 +121,8 @@ class LimitedQueue:
 class LimitedJob:
     """The job of one question to a `LimitedQueue`."""
 
-    def __init__(self, queue: LimitedQueue, question: Question, subject: str) -> None:
-        self.question, self.subject, self.sized = question, subject, question.size is not None
+    def __init__(self, queue: LimitedQueue, question: Question) -> None:
+        self.question, self.sized = question, question.size is not None
         self.queue, buffer = queue, queue.buffer
         starts = queue.arrivals[2]
         # The phases that an arrival of the type that was asked about leaves behind.
@@ -140,19 +140,19 @@ class LimitedJob:
 
     def by_waiting_chain(self, small: bool = False) -> Sojourn:
         """The time in the buffer, which no later job affects, or else its `small` tails."""
-        (served, wait), subject = self._start(), self.subject
+        served, wait = self._start()
         waits = float(wait.flows.sum() / (wait.flows.sum() + served.sum()))
         if waits < 1e-250:
-            return NoTime(self.question, subject)
+            return NoTime(self.question)
         plain, job = replace(self.question, waiting=False), waiting_job(wait)
         fastest, tol = fastest_rate(self.queue.server), plain.tol
         if small:
             chains = _whole(lambda: SmallTail(job, _UNIT), tol)
-            time: Sojourn = SmallTailSojourn(plain, subject, fastest, chains)
+            time: Sojourn = SmallTailSojourn(plain, fastest, chains)
         else:
             chains = _whole(lambda: AbsorptionTime(job, _UNIT, tol, "auto"), tol)
-            time = AbsorbedSojourn(plain, subject, fastest, job.speeds.max(), chains)
-        return Thinned(self.question, subject, time, waits)
+            time = AbsorbedSojourn(plain, fastest, job.speeds.max(), chains)
+        return Thinned(self.question, time, waits)
 
     def by_chain(self) -> Sojourn:
         """The wait and the service as one chain, truncated in the jobs behind the tagged one."""
@@ -162,7 +162,7 @@ class LimitedJob:
         """Its small tails. A truncation's error is absolute, so each tail gets one to suit it."""
         server, build = self.queue.server, partial(self._small_tail, *self._start())
         chains: Truncations[Any] = Truncations(build, *self._behind(_SMALL_TOL), self.question.tol)
-        return SmallTailSojourn(self.question, self.subject, fastest_rate(server), chains)
+        return SmallTailSojourn(self.question, fastest_rate(server), chains)
 
     def _behind(self, tol: float) -> tuple[int, float | None]:
         """The `base` and `decay` of the truncations."""
@@ -195,9 +195,9 @@ class LimitedJob:
         chains = Truncations(partial(self._solver, served, wait), base, decay, question.tol)
         if self.sized:
             alone = whole_stay(server, served, wait, _UNIT, 0, self.queue.buffer)[0]
-            return WaitedSojourn(question, self.subject, chains, alone)
+            return WaitedSojourn(question, chains, alone)
         finishing = server.speeds.max() * server.law.exit_rates.max()
-        return AbsorbedSojourn(question, self.subject, fastest_rate(server), finishing, chains)
+        return AbsorbedSojourn(question, fastest_rate(server), finishing, chains)
 
     def by_age(self, patient: bool = False) -> Sojourn:
         """Uniformization or the transform. They also serve a room that is hardly ever full.
@@ -209,10 +209,10 @@ class LimitedJob:
             # Each lost job changes the queue until it empties, which takes about this many jobs.
             affected = 4 * queue.overflow * (queue.limit + queue.buffer) / (1 - queue.load)
             if affected > self.question.tol / 4:
-                raise unsupported(self.subject)
+                raise unsupported(self.question.subject)
         check_flow((age := self._age()).total)
         longest = 2 * (queue.limit + (queue.buffer or 0)) / queue.server.capacity
-        return UnboundedSojourn(self.question, self.subject, age, (affected, longest), patient)
+        return UnboundedSojourn(self.question, age, (affected, longest), patient)
 
     def _solver(self, served: Floats, wait: Wait, cap: int) -> Any:
         """The chain's `speeds` are the rates of leaving, so what is left of the size is a unit."""

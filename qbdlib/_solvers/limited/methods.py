@@ -39,7 +39,7 @@ def _job(x: Problem) -> LimitedJob:
     queue = limited_queue(x.model)
     if x.model.places is None and x.question.present is not None:
         queue = _queue(x.model, queue.limit + x.question.present, 0)
-    return LimitedJob(queue, x.question, x.subject)
+    return LimitedJob(queue, x.question)
 
 
 def _takes(x: Problem) -> bool:

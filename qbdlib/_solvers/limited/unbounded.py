@@ -42,9 +42,9 @@ class UnboundedSojourn(ContinuousSojourn):
     """
 
     def __init__(
-        self, question: Question, subject: str, age: Age, end: tuple[float, float], patient: bool
+        self, question: Question, age: Age, end: tuple[float, float], patient: bool
     ) -> None:
-        super().__init__(question, subject, fastest_rate(age.steady.server))
+        super().__init__(question, fastest_rate(age.steady.server))
         self._age, self._transforms = age, UnboundedTransform(age)
         (self._affected, self._longest), self._patient = end, patient
 

@@ -20,7 +20,7 @@ def _takes(x: Problem) -> bool:
 
 
 def _solve(x: Problem) -> Sojourn:
-    return FcfsTime(x.question, x.subject, fcfs_queue(x.model))
+    return FcfsTime(x.question, fcfs_queue(x.model))
 
 
 def _inversion_cost(x: Problem, verb: Verb) -> float:

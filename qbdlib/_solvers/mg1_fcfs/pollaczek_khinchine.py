@@ -36,8 +36,8 @@ DEFAULT_TAIL_TOL = 1e-6
 class FcfsTime(Sojourn):
     """The sojourn, or the wait. Inside, times are in units of size."""
 
-    def __init__(self, question: Question, subject: str, queue: FcfsQueue) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, queue: FcfsQueue) -> None:
+        super().__init__(question)
         self._queue, self._waiting = queue, question.waiting
         self._tail_tol = question.relaxed(DEFAULT_TAIL_TOL).tol
         positive, law = without_zeros(queue.law)

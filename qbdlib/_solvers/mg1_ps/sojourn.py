@@ -50,9 +50,9 @@ class _AnySize(Sojourn):
     """The `service` has no mass at 0, and `permanent` jobs share the server for ever."""
 
     def __init__(
-        self, question: Question, subject: str, arrival: float, service: Any, permanent: int = 0
+        self, question: Question, arrival: float, service: Any, permanent: int = 0
     ) -> None:
-        super().__init__(question, subject)
+        super().__init__(question)
         self._arrival, self._service, self._copies = arrival, service, permanent + 1
         self._goal, self._tol = question.tol, question.relaxed(DEFAULT_TOL).tol
         self._load, atoms = arrival * service.mean(), atoms_of(service)

@@ -83,8 +83,8 @@ def check_finite(problem: Problem, order: int) -> None:
         math.isinf(moment_of(law, math.ceil(power))) and _pareto_tail(law)[0] <= power * (1 + 1e-6)
     ):
         raise NoAnswerError(
-            f"moment {order} of {problem.subject} is infinite, because moment {power:.4g} of the "
-            "sizes is",
+            f"moment {order} of {problem.question.subject} is infinite, because moment "
+            f"{power:.4g} of the sizes is",
             way_out="ask for a quantile, or truncate the sizes",
         )
     if order and problem.model.product_form:

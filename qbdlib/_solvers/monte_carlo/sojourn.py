@@ -42,7 +42,7 @@ class Simulated(Sojourn):
     """With several sizes there is one of these for each, and the `whole` keeps their record."""
 
     def __init__(self, problem: Problem, whole: "Simulated | None" = None) -> None:
-        super().__init__(problem.question, problem.subject)
+        super().__init__(problem.question)
         self._problem, self._rtol = problem, min(problem.question.rtol or WIDEST, WIDEST)
         self._runs: list[tuple[Floats, Floats, int]] = [] if whole is None else whole._runs
         self._parts: int = whole._parts if whole else run_count(problem)

@@ -171,7 +171,7 @@ class Experiment:
     def _refusal(self, pace: float) -> ConvergenceError:
         """`pace` is the seconds that the whole call takes for one more batch in each run."""
         question, found = self._problem.question, self._found
-        asked = f"simulating {self._problem.subject} to rtol={question.rtol:g}"
+        asked = f"simulating {self._problem.question.subject} to rtol={question.rtol:g}"
         limit = f"max_seconds={question.max_seconds:g}"
         if found is None:
             way_out = f"the shortest run needs max_seconds={rounded_up(_GROWTH * pace)} or so"

@@ -57,20 +57,20 @@ def _has_chain(x: Problem) -> bool:
 
 def _by_transform(x: Problem) -> Sojourn:
     if x.sized:
-        return TransformGivenSize(x.question, x.subject, _transform(x))
-    return TransformSojourn(x.question, x.subject, _transform(x), x.own_sizes)
+        return TransformGivenSize(x.question, _transform(x))
+    return TransformSojourn(x.question, _transform(x), x.own_sizes)
 
 
 def _by_chain(x: Problem) -> Sojourn:
-    return UniformizedSojourn(x.question, x.subject, _transform(x), phase_chain(x))
+    return UniformizedSojourn(x.question, _transform(x), phase_chain(x))
 
 
 def _by_cheaper(x: Problem) -> Sojourn:
-    return CheaperSojourn(x.question, x.subject, _transform(x), phase_chain(x))
+    return CheaperSojourn(x.question, _transform(x), phase_chain(x))
 
 
 def _by_tilting(x: Problem) -> Sojourn:
-    return TiltedSojourn(x.question, x.subject, _transform(x), x.own_sizes)
+    return TiltedSojourn(x.question, _transform(x), x.own_sizes)
 
 
 def _series_cost(x: Problem, verb: Verb) -> float:

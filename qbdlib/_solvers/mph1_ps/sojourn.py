@@ -21,10 +21,8 @@ from .uniformization import PhaseChain
 class TransformSojourn(ContinuousSojourn):
     """A job whose size has the law `own`."""
 
-    def __init__(
-        self, question: Question, subject: str, transform: PhaseTransform, own: PhaseType
-    ) -> None:
-        super().__init__(question, subject, transform.fastest_event(own))
+    def __init__(self, question: Question, transform: PhaseTransform, own: PhaseType) -> None:
+        super().__init__(question, transform.fastest_event(own))
         self._system, self._own = transform, own
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
@@ -37,10 +35,8 @@ class TransformSojourn(ContinuousSojourn):
 class CheaperSojourn(TransformSojourn):
     """Its tail by uniformization or by inversion, whichever costs less at the times of a call."""
 
-    def __init__(
-        self, question: Question, subject: str, transform: PhaseTransform, chain: PhaseChain
-    ) -> None:
-        super().__init__(question, subject, transform, chain.own)
+    def __init__(self, question: Question, transform: PhaseTransform, chain: PhaseChain) -> None:
+        super().__init__(question, transform, chain.own)
         self._chain = chain
 
     def _uniformize(self, t: Floats) -> bool:
@@ -68,8 +64,8 @@ class UniformizedSojourn(CheaperSojourn):
 class TransformGivenSize(SizedSojourn):
     """A job of known size."""
 
-    def __init__(self, question: Question, subject: str, transform: PhaseTransform) -> None:
-        super().__init__(question, subject)
+    def __init__(self, question: Question, transform: PhaseTransform) -> None:
+        super().__init__(question)
         self._system = transform
         self._inverters: dict[tuple[float, float], FourierInverter] = {}
 

@@ -48,10 +48,8 @@ _MAX_WORK = 20_000_000_000
 class TiltedSojourn(ContinuousSojourn):
     """Only the small tails of a job whose size has the law `own`. Each band of times is kept."""
 
-    def __init__(
-        self, question: Question, subject: str, system: PhaseTransform, own: PhaseType
-    ) -> None:
-        super().__init__(question, subject, system.fastest_event(own))
+    def __init__(self, question: Question, system: PhaseTransform, own: PhaseType) -> None:
+        super().__init__(question, system.fastest_event(own))
         self._system, self._own = system, own
 
     def _small_tail(self, t: Floats, floor: float) -> Floats:

@@ -28,9 +28,9 @@ class ProductForm(TaggedChains):
     """The occupancy law says where to truncate, since the job sees it on the service clock."""
 
     def __init__(
-        self, arrival: float, law: PhaseType, occupancy: Occupancy, question: Question, subject: str
+        self, arrival: float, law: PhaseType, occupancy: Occupancy, question: Question
     ) -> None:
-        super().__init__(question, subject)
+        super().__init__(question)
         self._arrival, self._law, self._occupancy = arrival, restricted(law), occupancy
         self.laws = [(1.0, self._law)]
 

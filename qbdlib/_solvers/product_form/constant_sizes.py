@@ -30,9 +30,9 @@ class ConstantSizes(Sojourn):
     """With the size known, the wait and the sojourn have the same variance."""
 
     def __init__(
-        self, question: Question, subject: str, arrival: float, value: float, occupancy: Occupancy
+        self, question: Question, arrival: float, value: float, occupancy: Occupancy
     ) -> None:
-        super().__init__(question, f"{subject} with constant sizes")
+        super().__init__(question)
         self._load, self._value, self._occupancy = arrival * value, value, occupancy
         self._sizes = np.asarray(value if question.size is None else question.size)
 
@@ -42,7 +42,7 @@ class ConstantSizes(Sojourn):
     def _variance(self) -> Any:
         share, value = self._occupancy.share, self._value
         if (self._sizes > value * (1 + 1e-14)).any():
-            raise self._unsupported(f"the variance at a size above {value:g}")
+            raise self._unsupported(f"the variance, at a size above {value:g} with constant sizes,")
         fractions = np.minimum(self._sizes / value, 1.0)
         if isinstance(share, Servers) and (share.m == 1 or (share.m == 2 and not share.permanent)):
             # By Example 2.1, K permanent jobs make the sojourn a sum of K + 1 independent ones.

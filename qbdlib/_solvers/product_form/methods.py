@@ -62,11 +62,11 @@ def _by_insensitivity(x: Problem) -> Sojourn:
 def _by_covariance(x: Problem) -> Sojourn:
     """Section 5."""
     model = x.model
-    return ConstantSizes(x.question, x.subject, model.rate, model.sizes.value, occupancy(model))
+    return ConstantSizes(x.question, model.rate, model.sizes.value, occupancy(model))
 
 
 def _chains(x: Problem) -> ProductForm:
-    return ProductForm(x.model.rate, x.model.sizes, occupancy(x.model), x.question, x.subject)
+    return ProductForm(x.model.rate, x.model.sizes, occupancy(x.model), x.question)
 
 
 def _by_chain(x: Problem) -> Sojourn:

@@ -96,14 +96,14 @@ def _takes(x: Problem) -> bool:
 
 def _solve(x: Problem) -> Sojourn:
     if x.model.classes is None:
-        return projection(x.model).sojourn(x.question, x.subject)
+        return projection(x.model).sojourn(x.question)
     # A given phase is the job's own, and is part of its size law.
     chains, question = weighted_chains(x), x.restated(phase=None).question.relaxed(DEFAULT_TOL)
     pairs = zip(chains.laws, chains.weights, strict=True)
     classes = [JobClass(share, weight, law) for (share, law), weight in pairs]
     # The decay is only where truncations start, and may be that of half the true backlog.
     height = chains.base + math.ceil(2 * math.log(question.tol / 100) / math.log(chains.decay))
-    return projection(x.model).sojourn(question, x.subject, classes, height)
+    return projection(x.model).sojourn(question, classes, height)
 
 
 def _cost(x: Problem, verb: Verb) -> float:

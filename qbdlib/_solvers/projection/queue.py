@@ -45,7 +45,6 @@ class Projection:
     def sojourn(
         self,
         question: Question,
-        subject: str,
         classes: Sequence[JobClass] | None = None,
         height: int = 0,
     ) -> Sojourn:
@@ -56,7 +55,7 @@ class Projection:
         question = question.relaxed(DEFAULT_TOL)
         law = ProjectedSojourn if question.size is None else ProjectedGivenSize
         own = classes or [JobClass(1.0, 1.0, self._law)]
-        return law(question, subject, Jobs(question, self._ladder, own, height))
+        return law(question, Jobs(question, self._ladder, own, height))
 
     def blocking_probability(self, tol: float = DEFAULT_TOL) -> float:
         """The fraction of the arrivals that are lost."""

@@ -83,9 +83,9 @@ class Jobs:
 class ProjectedSojourn(ContinuousSojourn):
     """The law of the sojourn of a job of unknown size."""
 
-    def __init__(self, question: Question, subject: str, jobs: Jobs) -> None:
+    def __init__(self, question: Question, jobs: Jobs) -> None:
         self._jobs, ladder, classes = jobs, jobs.ladder, jobs.classes
-        super().__init__(question, subject, ladder.fastest)
+        super().__init__(question, ladder.fastest)
         speed = max(x.capacities.max() / max(k, 1) for k, x in enumerate(ladder.levels.rates))
         self._finishing = speed * max(c.law.exit_rates.max() for c in classes)
         self._branches = [b for c in classes for b in branches(c.law, c.probability, c.weight)]
@@ -189,8 +189,8 @@ class ProjectedGivenSize(Sojourn):
     The tail has atoms, and its methods need a Markov chain.
     """
 
-    def __init__(self, question: Question, subject: str, jobs: Jobs) -> None:
-        super().__init__(question, f"{subject}, given the size and with so many phases")
+    def __init__(self, question: Question, jobs: Jobs) -> None:
+        super().__init__(question)
         self._jobs, self._weight = jobs, jobs.classes[0].weight
         self._sizes = np.asarray(question.size)
 
@@ -220,7 +220,7 @@ class ProjectedGivenSize(Sojourn):
         values, real = np.full(sizes.size, 0.0 if order else 1 + 0j), np.flatnonzero(sizes)
         jobs, together = self._jobs, 1 if order else 2  # complex factors
         if not sizes.all() and not all(x.capacities.all() for x in jobs.ladder.levels.rates[1:]):
-            raise self._unsupported("the size 0, where a capacity is 0,")
+            raise self._unsupported("the size 0, with so many phases and a capacity of 0,")
 
         def at_sizes(x: Floats, at: Resolution) -> Any:
             return answer(ProjectedSize(jobs(at, self._weight), _KRYLOV_SHARE * self._tol), x)

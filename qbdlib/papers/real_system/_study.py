@@ -160,7 +160,7 @@ class Study(Parameters, Refereed):
         capacities = np.arange(1.0, self.servers + 1)
         levels = Levels.of_map(self.arrivals.d0, self.arrivals.d1, capacities, "same")
         question = Question(None, None, None, None, _LEAST_DISTANCE / 100, "auto")
-        time = Projection(levels, self.sizes, degree=degree).sojourn(question, "the sojourn time")
+        time = Projection(levels, self.sizes, degree=degree).sojourn(question)
         return np.array([time.mean(), time.var()])
 
 

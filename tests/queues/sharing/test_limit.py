@@ -132,14 +132,13 @@ def test_the_unbounded_buffer_agrees_with_a_long_one_by_every_method(seed):
     rate = getattr(arrivals, "rate", 1 / 1.5)
     capacity = rate * law.mean() / (0.3 * limit * uneven(limit))
     phase = 1 if seed < 2 else None
-    question = Question(None, None, phase, None, 1e-8, "auto")
+    question = Question(phase=phase)
     endless, long = (
         LimitedJob(
             limited_queue(
                 SharingQueue(arrivals, law, capacity, uneven, limit=limit, room=room)._model
             ),
             question,
-            "",
         )
         for room in (None, 90)
     )
