@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse, stats
 
 from ..._base import Floats, Integers
-from ...laws import PhaseType
 from ...queues import PhaseTypeQueue
 from .._tables import Rows
+from .._two_phases import generator, states
 
 # The ε at which Table 1 is run. A smaller one adds both levels and steps to its uncapped chain.
 EPSILON = 1e-4
@@ -23,12 +23,6 @@ class Run(NamedTuple):
     steps: int
 
 
-def states(cap: int) -> Integers:
-    """Every pair (n₁, n₂) of up to `cap` jobs, level by level."""
-    total, second = np.tril_indices(cap + 1)
-    return np.column_stack([total - second, second])
-
-
 def product_form(queue: PhaseTypeQueue, counts: Integers) -> Floats:
     """p(n) of Section 3.1."""
     law, total = queue.service, counts.sum(axis=1)
@@ -37,31 +31,10 @@ def product_form(queue: PhaseTypeQueue, counts: Integers) -> Floats:
     return (1 - load) * load**total * stats.binom.pmf(counts[:, 0], total, loads[0] / load)
 
 
-def moves(arrival_rate: float, law: PhaseType, counts: Integers, shares: Floats) -> Any:
-    """The generator of the counts, when each job gets its share. It leaks at the top level."""
-    units, (rows, columns, values) = np.eye(2, dtype=int), ([], [], [])
-    steps = [((0, 0), shares * (counts @ law.generator.diagonal()) - arrival_rate)]
-    for j, k in ((0, 1), (1, 0)):
-        steps += [
-            (units[j], np.full(len(counts), arrival_rate * law.initial[j])),
-            (-units[j], shares * counts[:, j] * law.exit_rates[j]),
-            (units[k] - units[j], shares * counts[:, j] * law.generator[j, k]),
-        ]
-    for step, rates in steps:
-        total, second = (counts + step).sum(axis=1), counts[:, 1] + step[1]
-        places = total * (total + 1) // 2 + second
-        (kept,) = np.nonzero((rates != 0) & (places < len(counts)))
-        rows.append(kept)
-        columns.append(places[kept])
-        values.append(rates[kept])
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(len(counts), len(counts)))
-
-
 def matrix_a(queue: PhaseTypeQueue, counts: Integers) -> Any:
     """A of Section 2.2. The tagged job's own phase runs fastest in the order of the states."""
     shares = 1 / (counts.sum(axis=1) + 1)
-    others = moves(queue.arrival_rate, queue.service, counts, shares)
+    others = generator(queue.arrival_rate, queue.service, counts, shares)
     own = sparse.kron(sparse.diags_array(shares), queue.service.generator, "csr")
     return sparse.csr_array(sparse.kron(others, np.eye(2), "csr") + own)
 

@@ -12,7 +12,8 @@ from scipy.sparse.linalg import expm_multiply
 from ...laws import Erlang, Exponential, PhaseType
 from ...queues import DiscriminatoryQueue, PhaseTypeQueue
 from .._claims import Claim, Claims, Formula, Statement, claim, tally
-from ._algorithm import EPSILON, matrix_a, moves, product_form, states, table_1
+from .._two_phases import generator, states
+from ._algorithm import EPSILON, matrix_a, product_form, table_1
 
 # A job may start in, move to and leave from either phase, so every rate of A is in use.
 _LAW = PhaseType([0.6, 0.4], [[-2.0, 0.5], [0.3, -1.0]])
@@ -56,7 +57,7 @@ def differential_system(said: Statement, matrix: Formula = matrix_a) -> Claim:
 def state_found(said: Statement, law: Formula = product_form) -> Claim:
     """The product form, against the balance equations of the queue."""
     shares = 1 / np.maximum(_COUNTS.sum(axis=1), 1)
-    balance = moves(_QUEUE.arrival_rate, _LAW, _COUNTS, shares).toarray().T
+    balance = generator(_QUEUE.arrival_rate, _LAW, _COUNTS, shares).toarray().T
     balance[-1] = 1.0
     solution = np.linalg.solve(balance, np.eye(len(balance))[-1])
     what = f"In {len(_COUNTS)} states, the formula and the solution of the balance equations"

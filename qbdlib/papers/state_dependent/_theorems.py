@@ -5,7 +5,6 @@ product of Example 2.1, which are among the results under test.
 """
 
 from functools import partial
-from itertools import product
 
 import numpy as np
 from scipy import linalg, special
@@ -15,6 +14,7 @@ from ...laws import Deterministic, Erlang, Exponential, Law, ZeroInflated
 from ...numerics.markov._elimination import stationary
 from ...queues import PhaseTypeQueue, StateDependentQueue, servers
 from .._claims import Claim, Claims, Formula, Statement, claim, number, tally
+from .._two_phases import generator, states
 
 _ORDERS = (2, 3, 4)
 _CHAIN, _COVARIANCE = "Markov chain", "covariance equations"
@@ -40,23 +40,6 @@ def _occupancy(load: float, count: int) -> tuple[Floats, Floats]:
     return weights / weights.sum(), slowdowns
 
 
-def _phase_chain(rate: float, speed: Formula, top: int) -> tuple[Floats, Floats]:
-    """The number of jobs in each state, and the generator, for sizes of two stages of rate 2.
-
-    A state is the number of jobs in each stage, up to `top` in all. Each of n jobs is served at
-    ``speed(n)``. Nothing here rests on insensitivity or on the product form.
-    """
-    states = [(i, j) for i, j in product(range(top + 1), repeat=2) if i + j <= top]
-    first, second = np.transpose(states)
-    total = first + second
-    gained, moved = first - first[:, None], second - second[:, None]
-    served = 2 * speed(total)[:, None]
-    rates = rate * ((gained == 1) & (moved == 0))
-    rates += served * first[:, None] * ((gained == -1) & (moved == 1))
-    rates += served * second[:, None] * ((gained == 0) & (moved == -1))
-    return total, rates - np.diag(rates.sum(axis=1))
-
-
 @claim(
     "(1.2), (1.5), (1.6)", "The population and the mean sojourn ignore the shape of the size law."
 )
@@ -65,12 +48,12 @@ def occupancy_claim(
 ) -> Claim:
     """Against the Markov chain of the jobs' phases, with Erlang sizes."""
     # At this load, a queue that reaches the truncation has a probability below 1e-11.
-    load, sizes, top = min(load, 0.4), np.array([0.1, 3]), count + 30
-    total, alone = _phase_chain(load * count, lambda n: count / np.maximum(n, count), top)
-    found = stationary(alone)
+    load, sizes, counts = min(load, 0.4), np.array([0.1, 3]), states(count + 30)
+    total, chain = counts.sum(axis=1), partial(generator, load * count, Erlang(2, 1.0), counts)
+    found = stationary(chain(count / np.maximum(total, count)).toarray())
     # Beside a tagged job the others are slower. On its service clock every rate is χ times as
     # large, and the last column of the bordered matrix integrates χ into real time.
-    _, beside = _phase_chain(load * count, lambda n: count / np.maximum(n + 1, count), top)
+    beside = chain(count / np.maximum(total + 1, count)).toarray()
     chi = np.maximum((total + 1) / count, 1)[:, None]
     bordered = np.pad(chi * np.column_stack([beside, np.ones(len(chi))]), [(0, 1), (0, 0)])
     given_size = [found @ linalg.expm(size * bordered)[:-1, -1] for size in sizes]
