@@ -2,28 +2,25 @@
 
 The paper writes N for κ. An infinite scale stands for the M/M/1 queue that it offers for large κ.
 
-Every tail is asked for by transform inversion. That method is exact at any scale and makes no use
-of the limits under test, and its cost does not grow with the scale, as that of uniformization does.
+Their tails are asked for by transform inversion. That method is exact at any scale, makes no use of
+the limits under test, and its cost does not grow with the scale, as that of uniformization does.
 """
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ... import _checks as check
-from ..._base import Complexes, Floats
+from ..._base import Floats
 from ...laws import Exponential, PhaseType
-from ...numerics.transforms._inversion import FourierInverter
-from ...numerics.transforms._rational_interpolation import along_line
 from ...queues import PhaseTypeQueue, StateDependentQueue, servers
 
 # A limit is judged at these values of κ, whatever the figures show.
 NEAR, FAR = 1e5, 1e7
-# Each term of the true limit is a queue to solve at every point of the inversion.
+# Each term of the true limit is a queue to solve.
 _MAX_TERMS = 500
-# The error allowed in that limit, half for the sum and half for the inversion.
+# The error allowed in that limit, half for the terms that are left out and half for the others.
 _TOL = 1e-7
 
 
@@ -82,12 +79,8 @@ class TwoClasses:
         most = math.floor(_MAX_TERMS * (1 - self.short))
         check.at_most("the number of long jobs to sum over", terms, most, "lower the loads")
         weights = (1 - self.ratio) * self.ratio ** np.arange(terms)
-        sojourns = [self.among_permanent(k).sojourn() for k in range(terms)]
-
-        def transform(s: Complexes, accuracy: float) -> Complexes:
-            return 1 - weights @ [1 - sojourn.lst(s) for sojourn in sojourns]
-
-        return FourierInverter(partial(along_line, transform), _TOL / 2).sf(y)
+        sojourns = [self.among_permanent(b).sojourn(tol=_TOL / 2) for b in range(terms)]
+        return weights @ [sojourn.sf(y) for sojourn in sojourns]
 
     def among_permanent(self, count: int) -> StateDependentQueue:
         """The short jobs alone, with this many jobs that never leave."""
