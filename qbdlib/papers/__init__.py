@@ -6,6 +6,6 @@ statements on them.
 """
 
 from ._claims import Claim, Verdict
-from ._refusals import blanks
+from ._tables import blanks
 
 __all__ = ["Claim", "Verdict", "blanks"]

@@ -4,10 +4,9 @@ Nothing here imports a solver, so the command line can list and check parameters
 """
 
 import importlib
-import pkgutil
-import sys
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from ._declaration import Declaration
@@ -16,8 +15,7 @@ from ._declaration import Declaration
 @cache
 def declarations() -> dict[str, type[Declaration]]:
     """The parameters of every chapter, by the chapter's name."""
-    folders = pkgutil.iter_modules(sys.modules[__package__].__path__)
-    names = sorted(folder.name for folder in folders if folder.ispkg and folder.name[0] != "_")
+    names = sorted(path.parent.name for path in Path(__file__).parent.glob("*/_parameters.py"))
     return {
         name: importlib.import_module(f"{__package__}.{name}._parameters").Parameters
         for name in names

@@ -166,6 +166,11 @@ def load(default: Any, meaning: str) -> Any:
     return fraction(default, meaning, is_load=True)
 
 
+def example_load(default: float, meaning: str) -> Any:
+    """The one load of a chapter's examples, kept off 0 and 1 so that all of them can be solved."""
+    return number(default, meaning, low=0.001, high=0.999, is_load=True)
+
+
 def whole(default: Any, meaning: str, low: int = 1, **details: Any) -> Any:
     """A whole number. A tuple as the default makes it a list."""
     return _declare("whole number", default, meaning, low=low, **details)

@@ -2,8 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,49 +22,42 @@ HIGHEST_LOAD = 0.85
 _ESTIMATES = ["simulated", "low", "high", "exact"]
 _NO_RUN = "Simulation is off, or a run of this length would be unreliable or slow."
 
-# Each measure gives the labels of its points, how to estimate it, and its exact value.
+# Each point has its labels, how to estimate it, and its exact value.
 Point = tuple[Row, Callable[[Simulation], Estimate], float]
+Points = Sequence[Point]
 
 
-class Referee:
-    """Runs of `jobs` jobs, each with its own seed. A run or an estimate that warns is left out.
+class Refereed:
+    """The part of a ``Study`` that sets its exact values beside simulated ones.
 
     Among a hundred points, one can miss by twice its interval through chance alone. A run with
     such a point is replaced, once, by one eight times as long, which a true error would fail too.
     """
 
-    def __init__(self, jobs: int, seed: int) -> None:
-        self.jobs, self._seed = jobs, seed
+    simulated_jobs: int
+    seed: int
 
-    def rows(self, name: str, queue: Queue, points: Iterable[Point], longer: int = 1) -> list[Row]:
-        """For each point that a run can estimate: its labels, value, low, high and exact value."""
-        points = [point for point in points if np.isfinite(point[2])] if self.jobs else []
-        jobs = min(longer * self.jobs, _MOST_JOBS)
-        rows = self._run(name, queue, points, jobs) if points else []
-        if not all(_covers(2, *row[-4:]) for row in rows):
-            rows = self._run(f"{name} again", queue, points, min(8 * jobs, _MOST_JOBS))
-        return rows
+    def _referee(self, name: str, queue: Queue, points: Points, longer: int = 1) -> list[Row]:
+        """For each point that a run can estimate: its labels, value, low, high and exact value.
 
-    def _run(self, name: str, queue: Queue, points: list[Point], jobs: int) -> list[Row]:
-        seed = (self._seed << 32) + zlib.crc32(name.encode())
-        run, rows = _unless_short(queue.simulate, jobs, seed, progress=False), []
+        The run has `longer` times the study's number of jobs. Its `name` gives it its own seed.
+        """
+        points = [point for point in points if np.isfinite(point[2])] if self.simulated_jobs else []
+        jobs = longer * self.simulated_jobs
+        rows = list(self._estimates(name, queue, points, jobs)) if points else []
+        if all(_covers(2, *row[-4:]) for row in rows):
+            return rows
+        return list(self._estimates(f"{name} again", queue, points, 8 * jobs))
+
+    def _estimates(self, name: str, queue: Queue, points: Points, jobs: int) -> Rows:
+        """The rows from one run. A run or an estimate that warns is left out."""
+        seed = (self.seed << 32) + zlib.crc32(name.encode())
+        run = _unless_short(queue.simulate, min(jobs, _MOST_JOBS), seed, progress=False)
         for labels, measure, exact in points if run else ():
             estimate = _unless_short(measure, run)
             # An interval of no width comes from a run that never saw the rare event that matters.
             if estimate and estimate.high - estimate.low > 1e-8 * abs(estimate.value):
-                rows.append((*labels, estimate.value, estimate.low, estimate.high, exact))
-        return rows
-
-
-class Refereed:
-    """The part of a ``Study`` that simulates."""
-
-    simulated_jobs: int
-    seed: int
-
-    @cached_property
-    def _referee(self) -> Referee:
-        return Referee(self.simulated_jobs, self.seed)
+                yield *labels, estimate.value, estimate.low, estimate.high, exact
 
 
 def _covers(times: int, value: Any, low: Any, high: Any, exact: Any) -> Any:
@@ -88,12 +80,12 @@ def _unless_short(function: Callable[..., Any], *arguments: Any, **options: Any)
 
 
 def simulated_table(*labels: str) -> Table:
-    """`table` for the rows of a `Referee`, whose points have these labels."""
+    """`table` for the rows of a `Refereed` study, whose points have these labels."""
     return table(*labels, *_ESTIMATES)
 
 
 def frame(rows: Rows) -> pd.DataFrame:
-    """The rows of a `Referee` as a table, if its points have no labels."""
+    """The rows of a `Refereed` study as a table, if its points have no labels."""
     return tidy(rows, *_ESTIMATES)
 
 

@@ -17,11 +17,16 @@ from qbdlib.papers._claims import (
     ours,
     with_finding,
 )
-from qbdlib.papers._refusals import within_reach
-from qbdlib.papers._simulated import Referee, agrees, frame
-from qbdlib.papers._tables import table
+from qbdlib.papers._simulated import Refereed, agrees, frame
+from qbdlib.papers._tables import table, within_reach
 
 SAID = Statement("", "")
+
+
+def referee(jobs):
+    study = Refereed()
+    study.simulated_jobs, study.seed = jobs, 0
+    return study._referee
 
 
 def test_a_verdict_follows_from_the_evidence():
@@ -43,7 +48,7 @@ def test_a_correction_is_offered_only_if_it_mends_the_formula():
 )
 def test_simulation_catches_a_small_error(exact, verdict):
     queue = q.PhaseTypeQueue(0.5, q.Exponential(1))
-    rows = Referee(500_000, 0).rows("", queue, [((), q.Simulation.mean, exact)])
+    rows = referee(500_000)("", queue, [((), q.Simulation.mean, exact)])
     assert agrees("", frame(rows)).verdict == verdict
 
 
@@ -66,7 +71,7 @@ def test_any_other_error_is_not_hidden():
     with pytest.raises(q.ModelError):
         within_reach(1, fail, q.ModelError("bad"))
     with pytest.raises(q.ModelError, match="values"):
-        Referee(50_000, 0).rows("", queue, [((), lambda run: run.mean([1.0]), 1.0)])
+        referee(50_000)("", queue, [((), lambda run: run.mean([1.0]), 1.0)])
 
 
 def test_a_point_with_no_job_no_variation_or_no_exact_value_is_left_out():
@@ -76,7 +81,7 @@ def test_a_point_with_no_job_no_variation_or_no_exact_value_is_left_out():
         (("never seen",), lambda run: run.mean(run.present == 12), 9e-13),
         (("kept",), q.Simulation.mean, 1 / 0.9),
     ]
-    rows = Referee(50_000, 0).rows("", q.PhaseTypeQueue(0.1, q.Exponential(1)), points)
+    rows = referee(50_000)("", q.PhaseTypeQueue(0.1, q.Exponential(1)), points)
     assert [row[0] for row in rows] == ["kept"]
 
 

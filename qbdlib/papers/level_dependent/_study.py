@@ -13,10 +13,8 @@ from ..._errors import ConvergenceError, ModelError
 from ...queues import LevelDependentQueue
 from ...simulation import Estimate, Simulation
 from .._claims import Claim, placed
-from .._grids import ratios, steps
-from .._refusals import within_reach
 from .._simulated import Point, Refereed, agrees, near, simulated_table
-from .._tables import Rows, table
+from .._tables import Rows, ratios, steps, table, within_reach
 from . import _claims as judged
 from . import _examples as examples
 from . import _proportionality
@@ -84,7 +82,7 @@ class Study(Parameters, Refereed):
     @table("admission", "curve", "size", "mean")
     def mean_by_size(self) -> Rows:
         """The mean sojourn and its two lines: ``admission``, ``curve``, ``size``, ``mean``."""
-        sizes = np.array(steps(0, 5, 51))
+        sizes = steps(0, 5, 51)
         for admission, queue in self._links.items():
             yield admission, "exact", sizes, queue.sojourn(sizes).mean()
             yield admission, "tangent", sizes, queue.tangent()(sizes)
@@ -142,7 +140,7 @@ class Study(Parameters, Refereed):
 
         They are for the small queue with an environment. The exact mean has infinitely many terms.
         """
-        queue, sizes = self._examples["environment"], np.array(steps(0.05, 2, 40))
+        queue, sizes = self._examples["environment"], steps(0.05, 2, 40)
         paper = Matrices(queue)
         for terms in (1, 2, 3, 6):
             yield terms, sizes, [paper.taylor(size, terms)[-1] / size for size in sizes]
@@ -163,7 +161,7 @@ class Study(Parameters, Refereed):
                 ((name, size), partial(_simulated_mean, size=size), queue.sojourn(size).mean())
                 for size in (0.5, 1.5, 2.5, 3.5, 4.5)
             ]
-            yield from self._referee.rows(name, queue, points)
+            yield from self._referee(name, queue, points)
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
@@ -209,7 +207,7 @@ class Study(Parameters, Refereed):
             ]
             if blocked * self.simulated_jobs > _FEWEST_LOSSES:
                 points.append(((), Simulation.blocking_probability, blocked))
-            yield from self._referee.rows(f"whole {name}", queue, points)
+            yield from self._referee(f"whole {name}", queue, points)
 
     @simulated_table()
     def _proportional_runs(self) -> Rows:
@@ -217,7 +215,7 @@ class Study(Parameters, Refereed):
         queue = self._examples["arrivals by level"]
         slope = queue.asymptote().slope
         points = [((), partial(_simulated_mean, size=x), slope * x) for x in (0.1, 1, 3)]
-        return self._referee.rows("arrivals by level", queue, points)
+        return self._referee("arrivals by level", queue, points)
 
     def _states(self, capacity: float) -> int:
         """About how many the integrated link has, which is the larger."""

@@ -12,9 +12,7 @@ class Parameters(declare.Declaration):
     paper = "Sericola et al."
     place = 5
 
-    load: float = declare.number(
-        0.85, "The load ρ in Figures 1, 5 and 6.", low=0.001, high=0.999, is_load=True
-    )
+    load: float = declare.example_load(0.85, "The load ρ in Figures 1, 5 and 6.")
     mean_size: float = declare.fraction(
         0.5, "The mean size in Figure 1, whose slow phase has mean 1.", low=1e-4
     )

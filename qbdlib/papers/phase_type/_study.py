@@ -11,11 +11,9 @@ from ..._base import Floats
 from ...laws import HyperExponential
 from ...queues import PhaseTypeQueue
 from ...simulation import Estimate, Simulation
-from .. import _grids as grids
 from .._claims import Claim, at_defaults, observed, ours, placed
-from .._refusals import within_reach
 from .._simulated import Refereed, agrees, simulated_table
-from .._tables import Rows, table
+from .._tables import Rows, steps, table, within_reach
 from . import _claims as judged
 from . import _theorems as theory
 from ._algorithm import costs
@@ -178,7 +176,7 @@ class Study(Parameters, Refereed):
                 ((figure, curve, y), partial(_simulated_tail, unit * y, job_class), tail)
                 for y, tail in zip(times, tails, strict=True)
             ]
-            yield from self._referee.rows(f"{figure} {curve:g}", queue, points)
+            yield from self._referee(f"{figure} {curve:g}", queue, points)
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
@@ -226,7 +224,7 @@ def _simulated_tail(time: float, job_class: int | None, run: Simulation) -> Esti
 def _grid(last: float) -> Floats:
     """Fifty even steps from above 0 to about `last`."""
     step = float(f"{last / 50:.1g}")
-    return np.array(grids.steps(step, 50 * step, 50))
+    return steps(step, 50 * step, 50)
 
 
 def _by_scale(tail: Callable[[float, Floats], Floats], scales: Floats, load: float) -> Rows:

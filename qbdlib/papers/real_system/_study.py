@@ -14,10 +14,8 @@ from ..._solvers.projection.queue import Projection
 from ...laws import MMPP, Exponential, PhaseType
 from ...queues import SharingQueue, servers
 from ...simulation import Simulation
-from .. import _grids as grids
-from .._refusals import within_reach
 from .._simulated import Refereed, simulated_table
-from .._tables import Rows, table
+from .._tables import Rows, steps, table, within_reach
 from ._parameters import Parameters
 
 _WHOLE = "the whole system"
@@ -62,7 +60,7 @@ class Study(Parameters, Refereed):
     def tails(self) -> Rows:
         """The tails of those models: ``model``, ``time``, ``tail``."""
         longest = np.nan_to_num(self.models["p99"].max(), nan=10 * self.size_scv)
-        times = np.array(grids.steps(0, float(f"{1.5 * longest:.1g}"), 21))
+        times = steps(0, float(f"{1.5 * longest:.1g}"), 21)
         for name, time in self._sojourns.items():
             yield name, times, within_reach(len(times), time.sf, times)
 
@@ -71,7 +69,7 @@ class Study(Parameters, Refereed):
         """Simulated points for the whole system in `tails`: ``time``."""
         whole = self.tails[self.tails["model"] == _WHOLE].to_numpy()[2::4]
         points = [((time,), partial(Simulation.sf, t=time), tail) for _, time, tail in whole]
-        return self._referee.rows("tails", self._queue(self.arrivals, self.sizes), points)
+        return self._referee("tails", self._queue(self.arrivals, self.sizes), points)
 
     @table("arrivals", "scv", "mean")
     def means(self) -> Rows:
@@ -87,7 +85,7 @@ class Study(Parameters, Refereed):
         for name, scv, mean in self.means.query("scv in (0.5, 8)").to_numpy():
             queue = self._queue(self._kinds_of_arrivals[name], _two_stages(scv))
             points = [((name, scv), Simulation.mean, mean)]
-            yield from self._referee.rows(f"{name} {scv:g}", queue, points)
+            yield from self._referee(f"{name} {scv:g}", queue, points)
 
     @table("overhead", "limit", "p99")
     def limits(self) -> Rows:
@@ -118,7 +116,7 @@ class Study(Parameters, Refereed):
         for overhead, limit, p99 in self.best_limits.itertuples(index=False):
             points = [((overhead, limit), partial(Simulation.quantile, p=0.99), p99)]
             queue = self._limited(overhead, limit)
-            yield from self._referee.rows(f"{overhead:g} {limit}", queue, points)
+            yield from self._referee(f"{overhead:g} {limit}", queue, points)
 
     @table("measure", "degree", "value", "distance")
     def convergence(self) -> Rows:

@@ -32,8 +32,6 @@ class Parameters(declare.Declaration):
     switch_rates: Floats = declare.number(
         (0.05, 0.95), "Example 2: the rates r₁ and r₂ at which bursts start and end.", length=2
     )
-    burst_load: float = declare.number(
-        0.5, "The load of everything but Figures 1 and 2.", low=0.001, high=0.999, is_load=True
-    )
+    burst_load: float = declare.example_load(0.5, "The load of everything but Figures 1 and 2.")
     simulated_jobs: int = declare.simulated_jobs(500_000)
     seed: int = declare.seed()

@@ -24,13 +24,11 @@ from ...laws import (
 )
 from ...laws._phase_type import mixture
 from ...numerics.markov._elimination import stationary
-from ...queues import LevelDependentQueue, SemiMarkovQueue
+from ...queues import SemiMarkovQueue
 from ...simulation import Estimate, Simulation
-from .. import _grids as grids
 from .._claims import Claim, at_defaults, observed, placed
-from .._refusals import within_reach
 from .._simulated import Point, Refereed, agrees, light_loads, simulated_table
-from .._tables import Rows, table
+from .._tables import Rows, ratios, table, within_reach
 from . import _claims as judged
 from . import _theorems as theory
 from ._parameters import Parameters
@@ -96,7 +94,7 @@ class Study(Parameters, Refereed):
     @table("arrivals", "burst_length", "mean")
     def burst_lengths(self) -> Rows:
         """Example 2 with longer and shorter bursts: ``arrivals``, ``burst_length``, ``mean``."""
-        for shape, stretch in product(_SHAPES, grids.ratios(0.01, 10, 13)):
+        for shape, stretch in product(_SHAPES, ratios(0.01, 10, 13)):
             arrivals = self._matched_bursts(self.burst_load * self.service_rate, shape, stretch)
             yield f"SMP({shape})", stretch / self.switch_rates[1], self._mean(arrivals)
 
@@ -105,7 +103,7 @@ class Study(Parameters, Refereed):
         """The sojourn's tail at `burst_load`: ``arrivals``, ``discipline``, ``time``, ``tail``."""
         queues = self._with_and_without_bursts(self.burst_load)
         mean = np.nanmax([_mean(queues[name, "ps"]) for name in ("bursts", "Poisson")])
-        times = grids.ratios(0.1 / self.service_rate, 60 * mean, 40)
+        times = ratios(0.1 / self.service_rate, 60 * mean, 40)
         for key, queue in queues.items():
             yield *key, times, within_reach(len(times), queue.sojourn().sf, times)
 
@@ -132,7 +130,7 @@ class Study(Parameters, Refereed):
             queue = SemiMarkovQueue(process(rate, shape), self.service_rate)
             labels = (figure, f"SMP({shape})", rate)
             point = (labels, Simulation.mean, _mean(queue))
-            yield from self._referee.rows(" ".join(map(str, labels)), queue, [point])
+            yield from self._referee(" ".join(map(str, labels)), queue, [point])
 
     @simulated_table("arrivals")
     def other_arrivals(self) -> Rows:
@@ -156,7 +154,7 @@ class Study(Parameters, Refereed):
             queue = SemiMarkovQueue(arrivals, self.service_rate)
             slow = restless and isinstance(arrivals, MMPP)
             point = ((name,), Simulation.mean, _mean(queue))
-            run = [] if slow else self._referee.rows(name, queue, [point])
+            run = [] if slow else self._referee(name, queue, [point])
             yield from run or [(name, *[math.nan] * 3, point[2])]
 
     @simulated_table("measure", "type", "found")
@@ -164,16 +162,13 @@ class Study(Parameters, Refereed):
         """Remark 2 in Example 2's SMP(M): ``measure``, ``type``, ``found``.
 
         The simulated value is for the wait under random order of a job that found one job more.
-        The exact value is for the sojourn under sharing.
+        The exact value is for the sojourn under sharing, from the Markov chain of one job.
         """
-        arrivals, mu = self._bursts, self.service_rate
-        rates = [row[0].rate for row in arrivals.gaps]
-        chain = LevelDependentQueue(
-            [rates], [[1, 1]], np.zeros((2, 2)), Exponential(mu), arrivals.routing, unbounded=True
-        )
+        shared = SemiMarkovQueue(self._bursts, self.service_rate)
+        in_line = SemiMarkovQueue(self._bursts, self.service_rate, "random")
 
         def points(kind: int, found: int) -> list[Point]:
-            law = chain.sojourn(present=found, phase=kind, method="krylov")
+            law = shared.sojourn(present=found, phase=kind, method="krylov")
             mean, tail = within_reach(2, lambda: [law.mean(), law.sf(2 * law.mean())])
 
             def wait(run: Simulation, beyond: float | None = None) -> Estimate:
@@ -186,8 +181,8 @@ class Study(Parameters, Refereed):
                 (("P{over twice that}", kind, found), lambda run: wait(run, 2 * mean), tail),
             ]
 
-        wanted = (point for key in product((0, 1), (0, 3)) for point in points(*key))
-        return self._referee.rows("random order", SemiMarkovQueue(arrivals, mu, "random"), wanted)
+        wanted = [point for key in product((0, 1), (0, 3)) for point in points(*key)]
+        return self._referee("random order", in_line, wanted)
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""

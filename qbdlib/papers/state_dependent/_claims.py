@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,22 @@ from ..._base import Floats
 from ...laws import Exponential
 from ...queues import StateDependentQueue
 from .._claims import Claim, Formula, Statement, claim, number, tally
-from ._printed import KEYS, printed
 from ._theorems import queue_of
 
 # A bound below this is about to underflow, so no fraction of it has any digits.
 LEAST_BOUND = 1e-200
+KEYS = ["load", "servers", "size"]
+
+
+def printed(which: int) -> pd.DataFrame:
+    """The paper's Table 1 or 2, with one ``printed`` number in each row. The bound has the size 0.
+
+    These numbers are only ever compared with.
+    """
+    wide = pd.read_csv(Path(__file__).with_name(f"brandt_table_{which}.csv"))
+    sizes = [float(name.removeprefix("scv_at_")) for name in wide.columns[2:-1]]
+    wide.columns = [*KEYS[:2], *sizes, 0.0]
+    return wide.melt(KEYS[:2], var_name="size", value_name="printed").astype({"size": float})
 
 
 def table(which: int, entries: pd.DataFrame) -> Claim:

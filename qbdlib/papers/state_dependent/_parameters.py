@@ -27,8 +27,6 @@ class Parameters(declare.Declaration):
     plotted_servers: int = declare.whole(
         2, "The number of servers in the figures and examples.", high=1000
     )
-    pooling_load: float = declare.number(
-        0.8, "The load of the examples past the paper.", low=0.001, high=0.999, is_load=True
-    )
+    pooling_load: float = declare.example_load(0.8, "The load of the examples past the paper.")
     simulated_jobs: int = declare.simulated_jobs(1_000_000)
     seed: int = declare.seed()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,13 @@ from ..._base import Floats, steady
 from ...laws import Deterministic, Erlang, Exponential, HyperExponential, Law
 from ...queues import StateDependentQueue
 from ...simulation import Estimate, Simulation
-from .. import _grids as grids
 from .._claims import Claim, placed
-from .._refusals import within_reach
 from .._simulated import HIGHEST_LOAD, Refereed, agrees, near, simulated_table
-from .._tables import Rows, table, tidy
+from .._tables import Row, Rows, ratios, table, tidy, within_reach
 from . import _claims as judged
 from . import _theorems as theory
+from ._claims import KEYS, printed
 from ._parameters import Parameters
-from ._printed import KEYS, printed
 
 # The size laws of the paper's two tables.
 _LAWS = "exponential", "constant"
@@ -50,18 +47,18 @@ class Study(Parameters, Refereed):
         The last two are squared coefficients of variation. ``printed`` is NaN where the paper has
         no such entry.
         """
-        return self._table("exponential", printed(1), self.server_counts)
+        return self._table(1, self.server_counts)
 
     @cached_property
     def table_2(self) -> pd.DataFrame:
         """Constant sizes, with the columns of `table_1`. Past two servers the tolerance is 1e-6."""
-        return self._table("constant", printed(2), self.server_counts)
+        return self._table(2, self.server_counts)
 
     @table("load", "sizes", "size", "fraction_of_bound")
     def approach(self) -> Rows:
         """How near the bound is: ``load``, ``sizes``, ``size``, ``fraction_of_bound``."""
         for load, law in product(self.loads, _LAWS):
-            sizes = _computable(law, grids.ratios(0.01, 1000, 26))
+            sizes = _computable(law, ratios(0.01, 1000, 26))
             bound = _queue(law, load, self.plotted_servers).scv_bound()
             if bound > judged.LEAST_BOUND:
                 yield load, law, sizes, _scvs(law, load, self.plotted_servers, sizes) / bound
@@ -70,7 +67,7 @@ class Study(Parameters, Refereed):
     def shapes(self) -> Rows:
         """c² under four size laws: ``sizes``, ``size``, ``scv``."""
         for law in _SHAPES:
-            sizes = _computable(law, grids.ratios(0.01, 100, 13))
+            sizes = _computable(law, ratios(0.01, 100, 13))
             yield law, sizes, _scvs(law, self.pooling_load, self.plotted_servers, sizes, 1e-6)
 
     @table("measure", "servers", "time")
@@ -96,7 +93,7 @@ class Study(Parameters, Refereed):
     @table("load", "q", "fraction_of_bound")
     def tightness(self) -> Rows:
         """The family (3.21), at the size 1: ``load``, ``q``, ``fraction_of_bound``."""
-        for load, q in product(self.loads, grids.ratios(0.001, 1, 13)):
+        for load, q in product(self.loads, ratios(0.001, 1, 13)):
             queue = theory.tight_queue(load, min(self.plotted_servers, 2), q)
             yield load, q, queue.sojourn(1.0).scv() / queue.scv_bound()
 
@@ -112,7 +109,7 @@ class Study(Parameters, Refereed):
                     ((load, law, size), partial(_simulated_scv, size=size, unit=bound), scv / bound)
                     for size, scv in zip(sizes, scvs, strict=True)
                 ]
-                yield from self._referee.rows(f"{load:g} {law}", queue, points)
+                yield from self._referee(f"{load:g} {law}", queue, points)
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
@@ -146,7 +143,7 @@ class Study(Parameters, Refereed):
     @cached_property
     def _closed_forms(self) -> pd.DataFrame:
         """The part of `table_2` that the paper's claims are about."""
-        return self._table("constant", printed(2), [m for m in self.server_counts if m <= 2])
+        return self._table(2, [m for m in self.server_counts if m <= 2])
 
     def _fractions_of_bound(self, size: Callable[[int], float]) -> Floats:
         """c² over its bound in the queues of Table 1, at a size that may depend on the servers."""
@@ -160,9 +157,10 @@ class Study(Parameters, Refereed):
     def _pooled(self, m: int) -> StateDependentQueue:
         return StateDependentQueue(self.pooling_load, Exponential(1.0), lambda n: 1 / max(m, n))
 
-    def _table(self, law: str, paper: pd.DataFrame, counts: list[int]) -> pd.DataFrame:
-        """Our c² and its bound for these numbers of servers, beside the numbers of the `paper`."""
-        rows: list[tuple[Any, ...]] = []
+    def _table(self, which: int, counts: list[int]) -> pd.DataFrame:
+        """Our c² and its bound for these numbers of servers, beside the paper's Table 1 or 2."""
+        rows: list[Row] = []
+        law = _LAWS[which - 1]
         sizes = _computable(law, self.sizes)
         for m, load in product(counts, self.loads if len(sizes) else ()):
             # With no closed form, each digit past the six that are shown needs a longer chain.
@@ -170,7 +168,7 @@ class Study(Parameters, Refereed):
             rows.append((load, m, sizes, _scvs(law, load, m, sizes, tol)))
             rows.append((load, m, 0.0, _queue(law, load, m).scv_bound()))
         ours = tidy(rows, *KEYS, "computed").astype(float)
-        return ours.astype({"servers": int}).merge(paper, on=KEYS, how="left")
+        return ours.astype({"servers": int}).merge(printed(which), on=KEYS, how="left")
 
 
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:

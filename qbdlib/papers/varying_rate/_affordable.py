@@ -8,7 +8,7 @@ from ... import _checks as check
 from ..._base import Floats
 from ...numerics.markov._elimination import birth_death_logs
 from ...queues import Population, VaryingRateQueue
-from .._refusals import within_reach
+from .._tables import within_reach
 
 # With more than this, a simulation spends too long on the environment.
 _MOST_CALLS_PER_JOB = 10
@@ -50,7 +50,7 @@ def trimmed(queue: VaryingRateQueue, for_moments: bool = True) -> VaryingRateQue
 
 
 def can_follow(queue: VaryingRateQueue) -> bool:
-    """Whether the tagged job's chain is small enough.
+    """Whether the chain that follows one job through `queue` is small enough for a chapter.
 
     It is truncated where the largest root's powers are negligible. A long chain goes on a grid.
     """

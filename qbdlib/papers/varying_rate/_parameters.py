@@ -22,9 +22,7 @@ class Parameters(declare.Declaration):
     loads: Floats = declare.load(
         tuple(k / 20 for k in range(1, 20)), "The loads λ / c in Figures 1 and 2."
     )
-    tail_load: float = declare.number(
-        0.5, "The load of everything but Figures 1 and 2.", low=0.001, high=0.999, is_load=True
-    )
+    tail_load: float = declare.example_load(0.5, "The load of everything but Figures 1 and 2.")
     small_units: int = declare.whole(
         3, "The units of the small link whose roots are drawn.", high=8
     )

@@ -15,15 +15,12 @@ from ...laws import Exponential
 from ...queues import PhaseTypeQueue, Population, VaryingRateQueue
 from ...simulation import Simulation
 from .._claims import Claim, at_defaults, observed, placed
-from .._grids import ratios, steps
-from .._refusals import within_reach
 from .._simulated import Point, Refereed, agrees, frame, light_loads, simulated_table
-from .._tables import Rows, table
+from .._tables import Rows, ratios, steps, table, within_reach
 from . import _affordable as reach
 from . import _claims as judged
 from . import _theorems as theory
 from ._parameters import Parameters
-from ._polynomial import sped_up
 
 
 class Study(Parameters, Refereed):
@@ -50,10 +47,7 @@ class Study(Parameters, Refereed):
         """The link at this speed of the calls and this load."""
         return self._link(load * self.capacity, priority_arrival_rate)
 
-    @staticmethod
-    def can_follow(queue: VaryingRateQueue) -> bool:
-        """Whether the chain that follows one job through `queue` is small enough for a chapter."""
-        return reach.can_follow(queue)
+    can_follow = staticmethod(reach.can_follow)
 
     @cached_property
     def figure_1(self) -> pd.DataFrame:
@@ -99,7 +93,7 @@ class Study(Parameters, Refereed):
             queue = self.queue(rate, self.tail_load)
             if reach.can_simulate(queue, 4 * self.simulated_jobs):
                 point = ((rate,), partial(Simulation.quantile, p=0.99), time)
-                yield from self._referee.rows(f"p99 {rate:g}", queue, [point], longer=4)
+                yield from self._referee(f"p99 {rate:g}", queue, [point], longer=4)
 
     @table("jobs", "calls", "probability")
     def joint(self) -> Rows:
@@ -117,14 +111,14 @@ class Study(Parameters, Refereed):
     @table("curve", "z", "eigenvalue")
     def eigenvalue_curves(self) -> Rows:
         """The eigenvalues of T(z) on the small link: ``curve``, ``z``, ``eigenvalue``."""
-        z = np.array(steps(0, float(f"{1.2 * self.small_link.roots()[-1]:.2g}"), 121))
+        z = steps(0, float(f"{1.2 * self.small_link.roots()[-1]:.2g}"), 121)
         return ((k, z, curve) for k, curve in enumerate(self.small_link.eigenvalue_curves(z).T))
 
     @table("root", "speed", "value")
     def roots_by_speed(self) -> Rows:
         """Its roots in (0, 1) by the speed of the calls: ``root``, ``speed``, ``value``."""
         speeds = ratios(1e-4, 1e4, 33)
-        spectra = np.array([sped_up(self.small_link, speed).spectrum() for speed in speeds])
+        spectra = np.array([theory.sped_up(self.small_link, x).spectrum() for x in speeds])
         return ((k, speeds, root) for k, root in enumerate(spectra.T))
 
     @table("threshold", "carried", "mean_time", "uncontrolled_time")
@@ -164,7 +158,7 @@ class Study(Parameters, Refereed):
                 (("variance", rate, load), lambda run: run.var(run.present), variance),
             ]
             if reach.can_simulate(queue := self.queue(rate, load), self.simulated_jobs):
-                yield from self._referee.rows(f"{rate:g} {load:g}", queue, points)
+                yield from self._referee(f"{rate:g} {load:g}", queue, points)
 
     def claims(self) -> list[Claim]:
         """The paper's statements, judged at these parameters."""
@@ -203,7 +197,7 @@ class Study(Parameters, Refereed):
         for key, queue in queues.items():
             if reach.can_simulate(queue, self.simulated_jobs):
                 point = ((), Simulation.mean, reach.mean_time(queue))
-                rows += self._referee.rows(f"{where} {key}", queue, [point])
+                rows += self._referee(f"{where} {key}", queue, [point])
         return agrees(where, frame(rows))
 
     @cached_property

@@ -6,7 +6,7 @@ import pytest
 from support import close, notebook_function, within
 
 import qbdlib as q
-from qbdlib.papers.state_dependent._printed import printed
+from qbdlib.papers.state_dependent._claims import printed
 
 scv_and_bound = notebook_function("state_dependent", "scv_and_bound")
 

@@ -10,7 +10,7 @@ from miswritten import instead
 import qbdlib as q
 from qbdlib.papers import Verdict
 from qbdlib.papers.varying_rate import Study, _claims, _theorems
-from qbdlib.papers.varying_rate._polynomial import environment_law, polynomial, roots_and_vectors
+from qbdlib.papers.varying_rate._theorems import environment_law, polynomial, roots_and_vectors
 
 LINES = (Path(__file__).parent / "verdicts.txt").read_text("utf-8").splitlines()
 STORED = dict(line.removesuffix(" with a correction").split(" | ") for line in LINES)
