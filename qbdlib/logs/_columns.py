@@ -1,6 +1,5 @@
 """Which columns hold the times, the sizes and the durations, and what the times mark."""
 
-import json
 import re
 from collections.abc import Callable, Iterable
 from functools import cache, partial
@@ -9,12 +8,11 @@ from typing import NoReturn
 import pandas as pd
 
 from .._errors import ModelError
-from ._epochs import epoch_unit
 from ._evidence import writer_of
 from ._formats import Table
 from ._names import amount_unit, find, is_span, last_unit, may_be_work, named, says
 from ._options import Options
-from ._shapes import MAX_CELL, is_number, shape_of, spelling, split_unit
+from ._shapes import MAX_CELL, epoch_unit, is_number, shape_of, spelling, split_unit
 from ._source import MAX_COLUMNS
 from ._text import ANY_FORMAT, Notes, listed, shown, tidy, undecoded
 
@@ -49,7 +47,7 @@ class Columns:
     """
 
     def __init__(self, table: Table, options: Options, notes: Notes) -> None:
-        self._table, self._options, self._notes = table, options, notes
+        self._table, self.options, self._notes = table, options, notes
         self.names = [tidy(name[: 5 * MAX_CELL]) for name in table.header]
         self.time = self._named("time_column", options.time_column, 2)
         self.sizes = self._named("size_column", options.size_column, MAX_COLUMNS)
@@ -96,7 +94,7 @@ class Columns:
 
     def _sort_by_kind(self) -> list[int]:
         """Judge each column by its first cells. Returns all that look like dates."""
-        time_format = self._options.time_format
+        time_format = self.options.time_format
         self._numeric = self._holding(lambda cell: is_number(shape_of(cell)))
         self._measures = self._holding(lambda cell: is_number(split_unit(shape_of(cell))[0]))
         self._labels = [p for p in self._numeric if not self.names[p].strip(" #")]
@@ -118,27 +116,10 @@ class Columns:
         if place in self._readings and others and not self.time_is_elapsed:
             first = min(others, key=lambda p: pd.to_numeric(self._table.cells(p)[0], "coerce"))
             self.start = {first: self.names[first]}
-        is_told = self._options.duration_unit and place in self._measures and not self.start
+        is_told = self.options.duration_unit and place in self._measures and not self.start
         times = self._stamps + self._readings + self._other_ends()
         self.duration_is_time = place in times and not is_told
         self.duration_unit = self._unit(place) if self.duration else ""
-
-    def where_with(self, conditions: list[str]) -> str:
-        """The argument that adds these conditions to those that were given, for a message."""
-        texts = [f"{name}={x}" for name, values in self._options.where.items() for x in values]
-        texts += conditions
-        return f"where={json.dumps(texts if texts[1:] else texts[0], ensure_ascii=False)}"
-
-    def check_metrics(self, place: int, found: list[str]) -> None:
-        """Refuse rows whose values are of several quantities, which are `found` in a column."""
-        if len(found) > 1:
-            found.sort(key=lambda x: (x != self.writer.metric, not says(x, "duration")))
-            name = shown(self.names[place])
-            raise ModelError(
-                f"the rows of the log are different metrics, not requests: column {name} has "
-                f"{listed(list(map(shown, found)), 8)}; choose one, as in "
-                f"where={{{name}: {shown(found[0])}}}"
-            )
 
     def _find_roles(self) -> dict[str, int]:
         """The first column for each role, such as the status, that any column has."""
@@ -243,8 +224,8 @@ class Columns:
     def _meaning(self) -> tuple[str, bool]:
         """What the times mark, and whether only the writer's habit says so."""
         place = max(self.time)
-        if self._options.time_is:
-            return self._options.time_is, False
+        if self.options.time_is:
+            return self.options.time_is, False
         if place not in self._stamps and says(self.names[place], "gap"):
             return "gap", False
         return self._marks(place) or self.writer.time_is, not self._marks(place)
@@ -270,7 +251,7 @@ class Columns:
             tags = self._saying(texts, "tag")
             places += [p for p in tags if any(map(_is_quantity, cells(p)))]
         for place in places:
-            if self._options.format and self.writer.metric:
+            if self.options.format and self.writer.metric:
                 self.where.setdefault(place, [self.writer.metric])
             found = self.where.get(place) or list(set(cells(place)) - {*self.unless.get(place, [])})
             is_open = not self.where or place in self.where or bool(self.writer.metric)
@@ -296,7 +277,7 @@ class Columns:
         suffixes = (split_unit(shape_of(cell)) for cell in self._table.cells(place))
         written = self._table.units.get(place) or next((unit for _, unit in suffixes if unit), "")
         usual = self.writer.unit * (place in self._timed)
-        return self._options.duration_unit or written or last_unit(name) or usual
+        return self.options.duration_unit or written or last_unit(name) or usual
 
     def _find_amounts(self) -> None:
         """Choose the sizes and the durations. A duration is no size unless the user says so."""
@@ -338,7 +319,7 @@ class Columns:
             )
         self.duration_is_extra = bool(self.sizes) and not must_shift
         # A call by column numbers takes the log as it is written.
-        by_number = re.fullmatch(r"[\d+ ]+", self._options.time_column) and self.time_is == "end"
+        by_number = re.fullmatch(r"[\d+ ]+", self.options.time_column) and self.time_is == "end"
         if lasting and not (self.duration_is_extra and (by_number or lasting != sure)):
             self.duration = {lasting[0]: self.names[lasting[0]]}
         elif unread := [p for p in plain or spans + ends if p not in self.sizes]:

@@ -1,4 +1,4 @@
-"""Times written as dates.
+"""Times written as dates, and the way from a local clock to UTC.
 
 No one `strptime` format fits a column that mixes spellings, and a parser that guesses would hide
 the dates that have two readings. So the table of spellings says which digits of each shape are
@@ -7,47 +7,62 @@ which part, and pandas then applies the calendar and the zones.
 
 import re
 from collections import defaultdict
+from datetime import timedelta, tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base import Integers
+from .._base import Floats, Integers
 from .._errors import ModelError
-from ._cells import Column
-from ._epochs import DIGITS, Instants
-from ._options import Options
+from ._numbers import DIGITS, Instants
+from ._options import Options, zone_named
+from ._rows import Column
 from ._shapes import MONTHS, spelling
-from ._text import Notes
-from ._zones import JITTER, local_offsets, offset_named, refuse_clock_change, zone_named
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY = 86400
 _STEPS = {"second": 1, "minute": 60, "hour": 3600}
+# Hours ahead of UTC. CST and BST mean other zones in Asia, so they count only beside a partner.
+_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
+_HOURS |= {"MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11}
+_HOURS |= {"NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6}
+_HOURS |= {"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10}
+_PARTNERS = {"CST": ("CDT", -6), "BST": ("GMT", 1)}
+# A log written as requests finish is out of order by up to about this many seconds.
+_JITTER = 300
 
 
 def _numbers(match: re.Match[str], cells: Any, form: bytes) -> dict[str, Integers]:
     """The number in each named part of cells that all have one `form`, or 0 for no such part."""
     text = np.frombuffer(cells.buffers()[2], np.uint8, len(cells) * len(form))
     digits = text.reshape(len(cells), -1).T[np.frombuffer(form, np.uint8) == ord("0")] - ord("0")
-    zeros = np.zeros(len(cells), np.int32)
-    numbers: dict[str, Any] = defaultdict(lambda: zeros)
+    numbers: dict[str, Any] = defaultdict(lambda: np.zeros(len(cells), np.int32))
     for name in match.groupdict():
         start, end = (match.string.count("0", 0, place) for place in match.span(name))
         # Only a fraction needs the wider type, which is slower.
-        numbers[name] = zeros.astype(np.int64 if name == "fraction" else np.int32)
-        for digit in digits[start:end][:DIGITS]:
-            numbers[name] *= 10
-            numbers[name] += digit
+        tens = np.full(len(cells), 10, np.int64 if name == "fraction" else np.int32)
+        numbers[name] = np.polyval(digits[start:end][:DIGITS], tens)
     return numbers
 
 
 class _Parts:
-    """The parts of every date in a column."""
+    """The parts of every date in a column. Each array has an entry for each row.
+
+    Attributes:
+        date: The year, the month and the day, or for an `open` date three numbers as written.
+        open: Whether the order of the three is unknown, as in 01/02/03.
+        long: Whether the year has four digits.
+        undated: Whether there is only a time of day.
+        yearless: Whether the year is missing.
+        clock: The whole seconds since midnight, to which `fractions` add.
+        offsets: The seconds ahead of UTC, where `zoned` says that they are written.
+        zones: For the name of each zone, the rows that have it and no offset.
+        resolution: The seconds that the finest digit of any row stands for.
+    """
 
     def __init__(self, column: Column, options: Options) -> None:
         count = len(column.codes)
-        # Year, month and day; where `open` is set, three numbers in the order written.
         self.date = np.empty((3, count), np.int32)
         self.open, self.long, self.zoned, self.undated, self.yearless = np.zeros((5, count), bool)
         self.clock, self.offsets = np.zeros((2, count), np.int32)
@@ -60,15 +75,14 @@ class _Parts:
             assert match
             has = {name: text for name, text in match.groupdict().items() if text}
             part = _numbers(match, column.cells.take(rows), column.forms[code])
+            year_digits = len(has.get("year") or has.get("three", ""))
+            self.open[rows], self.long[rows] = "one" in has, year_digits == 4
             if "one" in has:
                 self.date[:, rows] = part["one"], part["two"], part["three"]
-                self.open[rows], self.long[rows] = True, len(has["three"]) == 4
             else:
                 year, day = part["year"], part["day"]
-                if len(has.get("year", "")) < 4:
-                    if options.date_order == "ymd" and "year" in has and not options.time_format:
-                        year, day = day, year
-                    year = _century(year)
+                if year_digits == 2 and options.date_order == "ymd" and not options.time_format:
+                    year, day = day, year
                 named = 0 if "month" in has else MONTHS[has.get("name", "jan").casefold()]
                 self.date[:, rows] = year, part["month"] + named, day + ("day" not in has)
                 self.undated[rows], self.yearless[rows] = "day" not in has, "year" not in has
@@ -101,7 +115,8 @@ class _Parts:
     def days(self, order: str) -> tuple[Integers, Any]:
         """Days since 1970 with open dates read in `order`, and which rows are then no date."""
         year, month, day = np.where(self.open, self.date[list(map(order.index, "ymd"))], self.date)
-        year = np.where(self.open & ~self.long, _century(year), year)
+        # A year of two digits is completed as `strptime` does it.
+        year = np.where(self.long, year, year + np.where(year < 69, 2000, 1900))
         codes, keys = pd.factorize(10_000 * year + 100 * month + day)
         days = pd.to_datetime(keys.astype(str), format="%Y%m%d", errors="coerce").to_numpy("M8[D]")
         days = days[codes]
@@ -109,29 +124,24 @@ class _Parts:
         return days.view(np.int64), np.isnat(days) | (year < 1900) | (year > 2999) | (day > 31)
 
 
-def _century(year: Any) -> Any:
-    """A year of two digits in full, as `strptime` has it."""
-    return year + np.where(year < 69, 2000, 1900)
-
-
-def read_dates(column: Column, options: Options, notes: Notes) -> Instants:
+def read_dates(column: Column, options: Options) -> Instants:
     """The times in a column of dates."""
     parts = _Parts(column, options)
-    _check_partial(column, parts, options, notes)
-    readings = [_DAY * days + parts.clock for days in _days(column, parts, options, notes)]
+    _check_partial(column, parts, options)
+    readings = [_DAY * days + parts.clock for days in _days(column, parts, options)]
     is_local = not (options.time_zone or parts.zones or parts.zoned.any())
-    first, *others = (x - _offsets(column, parts, x, options, notes) for x in readings)
+    first, *others = (x - _offsets(column, parts, x, options) for x in readings)
     # Dates that are equally far apart in either order may still differ in daylight saving.
     if any(np.ptp(first - other) for other in others):
         column.refuse(parts.open, 'is ambiguous; give date_order="dmy" or date_order="mdy"')
     return Instants(first, parts.fractions, parts.resolution, is_local=is_local)
 
 
-def _days(column: Column, parts: _Parts, options: Options, notes: Notes) -> list[Integers]:
+def _days(column: Column, parts: _Parts, options: Options) -> list[Integers]:
     """The days since 1970 under each order of day, month and year that the dates allow."""
     orders = [options.date_order or "ymd"]
     if parts.open.any() and not options.date_order:
-        orders = ["dmy", "mdy"] if parts.long.any() else list(_ORDERS)
+        orders = ["dmy", "mdy"] if parts.long[parts.open].any() else list(_ORDERS)
     days, bad = {}, {}
     for order in orders:
         days[order], bad[order] = parts.days(order)
@@ -150,61 +160,64 @@ def _days(column: Column, parts: _Parts, options: Options, notes: Notes) -> list
             unclear = "is ambiguous: the order of day, month and year is not clear"
             column.fail(row, f"{unclear}; give {ways}")
     if len(fits) == 1 < len(orders):
-        notes.say(f"Dates were read with the {_ORDERS[fits[0]]}, the only order that fits all.")
+        chosen = _ORDERS[fits[0]]
+        column.notes.say(f"Dates were read with the {chosen}, the only order that fits all.")
     return [days[order] for order in fits]
 
 
-def _check_partial(column: Column, parts: _Parts, options: Options, notes: Notes) -> None:
+def _check_partial(column: Column, parts: _Parts, options: Options) -> None:
     """Allow times without a date or a year only where the missing part cannot matter."""
     for missing, what in ((parts.undated, "date"), (parts.yearless, "year")):
         if not missing.all():
             column.reject(missing, f"has no {what}, unlike other rows; add it")
     if parts.undated.all():
         steps = np.diff(parts.clock)
-        is_newest_first = (steps <= JITTER).all() and (steps > -_DAY / 2).all()
-        if (steps < -JITTER).any() and not is_newest_first and not options.time_format:
+        is_newest_first = (steps <= _JITTER).all() and (steps > -_DAY / 2).all()
+        if (steps < -_JITTER).any() and not is_newest_first and not options.time_format:
             column.fail(
-                int((steps < -JITTER).argmax()) + 1,
+                int((steps < -_JITTER).argmax()) + 1,
                 "has no date and is earlier than the row before, so it may be on the next day; "
                 'join two columns as in time_column="date+time", or give time_format="%H:%M:%S" '
                 "if all rows are of one day",
             )
-        notes.assume("The times have no date, and were taken to be of one day.")
+        column.notes.assume("The times have no date, and were taken to be of one day.")
     elif parts.yearless.all():
         months = parts.date[1]
         if months.min() <= 2:
             column.refuse(months > 2, "has no year, which the gaps depend on here; add the year")
-        notes.assume("The dates have no year, and were taken to be of one year.")
+        column.notes.assume("The dates have no year, and were taken to be of one year.")
     elif len(parts.clock) > 1 and not parts.clock.any() and not parts.fractions.any():
-        notes.assume(
+        column.notes.assume(
             "The dates have no time of day, so each day's requests arrive together. If another "
             'column has it, join the two as in time_column="date+time".'
         )
 
 
-def _offsets(column: Column, parts: _Parts, clock: Any, options: Options, notes: Notes) -> Integers:
+# ---- Time zones ----
+
+
+def _offsets(column: Column, parts: _Parts, clock: Any, options: Options) -> Integers:
     """How far each row's clock is ahead of UTC, up to a constant."""
     offsets, known = parts.offsets.astype(np.int64), parts.zoned.copy()
+    hours = _HOURS | {name: x for name, (partner, x) in _PARTNERS.items() if partner in parts.zones}
     for name, marked in parts.zones.items():
-        rows, offset = np.flatnonzero(marked), offset_named(name, set(parts.zones))
+        rows = np.flatnonzero(marked)
         if "/" in name:
             try:
                 zone = zone_named(name)
             except ModelError:
                 column.fail(rows[0], "names a time zone that is not known; correct it")
-            offsets[rows] = local_offsets(column, rows, clock[rows], zone)
-        elif offset is not None or marked.all():
-            offsets[rows] = offset or 0
-        else:
-            continue
-        known[rows] = True
+            offsets[rows] = _local_offsets(column, rows, clock[rows], zone)
+            known[rows] = True
+        elif name in hours or marked.all():
+            offsets[rows], known[rows] = 3600 * hours.get(name, 0), True
     rest = np.flatnonzero(~known)
     if not len(rest):
         if np.ptp(offsets):
-            notes.say("The times have several offsets from UTC, and were put on one clock.")
+            column.notes.say("The times have several offsets from UTC, and were put on one clock.")
     elif options.time_zone and not parts.yearless.any():
-        offsets[rest] = local_offsets(column, rest, clock[rest], options.time_zone)
-        notes.say(f"Times without an offset were read in the zone {options.time_zone}.")
+        offsets[rest] = _local_offsets(column, rest, clock[rest], options.time_zone)
+        column.notes.say(f"Times without an offset were read in the zone {options.time_zone}.")
     elif known.any() or parts.zones:
         column.fail(
             rest[0],
@@ -213,12 +226,69 @@ def _offsets(column: Column, parts: _Parts, clock: Any, options: Options, notes:
         )
     elif parts.yearless.any():
         if options.time_zone:
-            notes.say("The times have no year, so time_zone was not used.")
+            column.notes.say("The times have no year, so time_zone was not used.")
     else:
-        refuse_clock_change(column, clock)
+        _refuse_clock_change(column, clock)
         if np.ptp(clock) > 3600:
-            notes.assume(
+            column.notes.assume(
                 "The times have no zone, and were taken as written; give time_zone if daylight "
                 "saving began or ended during the log."
             )
     return offsets
+
+
+def _local_offsets(column: Column, rows: Integers, clock: Integers, zone: tzinfo) -> Floats:
+    """The offsets in `zone` of these rows, whose clocks show `clock`."""
+    local = pd.to_datetime(clock, unit="s")
+    # The offset at the first and at the second occurrence of each time.
+    first, second = (
+        (local - local.tz_localize(zone, np.full(len(rows), summer), "NaT").tz_convert(None))
+        .total_seconds()
+        .to_numpy(copy=True)
+        for summer in (True, False)
+    )
+    as_written = 'time_zone="UTC" to take the times as written'
+    for row in rows[np.isnan(first)]:
+        skipped = f"does not exist in {zone}, where daylight saving skips it"
+        column.fail(row, f"{skipped}; check time_zone, or give {as_written}")
+    twice = first > second
+    direction, back = _steps_back(clock)
+    ordered = (twice[back] & twice[back + 1]).all()
+    for day in np.unique(clock[twice] // _DAY):
+        hour = np.flatnonzero(twice & (clock // _DAY == day))
+        turns = np.intersect1d(back, hour)
+        if not ordered or len(turns) != 1:
+            column.fail(
+                rows[hour[0]],
+                f"is ambiguous: daylight saving repeats it in {zone}, and the order of the rows "
+                f"does not tell which is meant; add offsets to the times, or give {as_written}",
+            )
+        later = hour[hour > turns[0]] if direction > 0 else hour[hour <= turns[0]]
+        first[later] = second[later]
+    return first
+
+
+def _steps_back(clock: Integers) -> tuple[int, Integers]:
+    """1 if the oldest row comes first and -1 if not, and the rows after which the order breaks."""
+    steps = np.diff(clock)
+    direction = 1 if (steps > 0).sum() > (steps < 0).sum() else -1
+    return direction, np.flatnonzero(direction * steps < -_JITTER)
+
+
+def _refuse_clock_change(column: Column, clock: Integers) -> None:
+    """Refuse times without a zone that run in order, but for a night when clocks go back."""
+    _, back = _steps_back(clock)
+    if len(back) > max(1, len(clock) // 100):
+        return
+    for row in back.tolist():
+        before, after = pd.to_datetime(clock[row : row + 2], unit="s")
+        night = before + timedelta(hours=1)
+        # Europe, North America and Australia set their clocks back on these Sunday nights.
+        is_night = night.weekday() == 6 and night.hour <= 4
+        is_season = (after.month, after.day > 7) in ((10, True), (11, False), (4, False))
+        if is_night and is_season and clock[row] // 3600 == clock[row + 1] // 3600:
+            column.fail(
+                row + 1,
+                f"follows {column.cite(row)}, as if daylight saving ended and repeated the hour; "
+                'give a time_zone such as "Europe/Berlin", or "UTC" to take the times as written',
+            )

@@ -6,10 +6,12 @@ from dataclasses import replace
 from .._errors import ModelError
 from ._formats import Access, Table
 from ._names import find, loose, says
-from ._numbers import MOST_SECONDS
 from ._options import Options
 from ._text import ANY_FORMAT, shown
 from ._writers import WRITERS, Writer
+
+#: Past this median, durations with no unit are more likely milliseconds than seconds.
+MOST_SECONDS = 10
 
 
 def writer_of(table: Table, options: Options, duration: str) -> Writer:

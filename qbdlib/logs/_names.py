@@ -10,17 +10,14 @@ from ._text import listed, recode, shown, tidy, undecoded
 
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 _CODE_PAGES += ["cp850", "cp866", "mac_roman"]
-_TIME_WORDS = {"time", "times", "timestamp", "ts", "t", "date", "datetime", "epoch", "arrival"}
-_TIME_WORDS |= {"arrivals", "arrived", "start", "when"}
-_SIZE_WORDS = {"size", "sizes", "bytes", "tokens", "toks", "work", "length"}
 _LASTING = r"duration|latenc|elapsed|sojourn|turnaround|taken|\b(took|dur|rt|rtt|lat [mun]?s)\b"
 _DONE = "(complet(ed?|ion)|done|stop(ped)?|exit|responded)"
 _NEXT = "((to|until|till) next|gap after)"
 
 # What a name says, as patterns over its words in lower case with spaces between them.
 _MEANINGS = {
-    "time": rf"\b({'|'.join(_TIME_WORDS)})\b",
-    "size": rf"\b({'|'.join(_SIZE_WORDS)})\b",
+    "time": r"\b(times?|timestamp|ts|t|date|datetime|epoch|arrivals?|arrived|start|when)\b",
+    "size": r"\b(sizes?|bytes|tokens|toks|work|length)\b",
     "label": r"^(?!.*\bsize\b).*\b([pt]?id|index|row|status|code|port|unnamed)\b",
     "start": r"\b(start(ed|time)?|begin|began|arriv(als?|ed)|received|submit(ted)?|created)\b",
     "end": r"(?<!front )(?<!back )\b(end(ed|time)?|finish(ed)?|depart(ed|ure))\b(?! to end| user)"
@@ -138,9 +135,8 @@ def find(header: list[str], name: str) -> dict[int, str]:
 def familiar(header: list[str]) -> int:
     """How many of a time and a size the names suggest."""
     # The T of an ISO date is no name.
-    names = [name[:MAX_CELL] for name in header if not re.search(r"\d{3}|\d[/:]\d", name)]
-    used = {word for name in names for word in words(name)}
-    return bool(used & _TIME_WORDS) + bool(used & _SIZE_WORDS)
+    names = [name for name in header if not re.search(r"\d{3}|\d[/:]\d", name)]
+    return sum(any(says(name, meaning) for name in names) for meaning in ("time", "size"))
 
 
 def named(

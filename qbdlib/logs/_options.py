@@ -2,9 +2,10 @@
 
 import io
 import re
+import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from ._names import loose
 from ._shapes import UNITS, patterns, unit_named
 from ._text import ANY_FORMAT
 from ._writers import WRITERS
-from ._zones import zone_named
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _CHOICES = {
@@ -83,6 +83,22 @@ def checked(given: Mapping[str, Any]) -> Options:
     text["time_zone"] = zone_named(zone) if zone else None
     pattern, where = _compiled(given.get("pattern")), _conditions(given.get("where"))
     return Options(where=where, pattern=pattern, **text)
+
+
+def zone_named(name: str) -> tzinfo:
+    """The zone with a name such as Europe/Berlin, UTC or +01:00."""
+    if name.upper() in ("UTC", "GMT", "Z", "0"):
+        return UTC
+    if match := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name, re.I):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    for known in zoneinfo.available_timezones():
+        if known.lower() == name.lower().replace(" ", "_"):
+            return zoneinfo.ZoneInfo(known)
+    raise ModelError(
+        f'time_zone={name!r} is not known; give a name such as "Europe/Berlin" or "UTC", '
+        'or an offset such as "+01:00"'
+    )
 
 
 def _conditions(where: Any) -> dict[str, list[str]]:

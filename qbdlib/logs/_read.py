@@ -14,17 +14,15 @@ import pandas as pd
 
 from .._base import Floats
 from .._errors import ModelError
-from ._cells import Column
-from ._columns import OUTCOMES, Columns
+from ._columns import Columns
 from ._dates import read_dates
-from ._epochs import Instants, read_numbers
 from ._formats import W3C, Frame, open_tables
 from ._log import RequestLog
 from ._names import last_unit, says, unit_in
-from ._numbers import decimal_mark, floats, plain, read_durations
+from ._numbers import Instants, decimal_mark, floats, plain, read_durations, read_numbers
 from ._options import Options, checked
-from ._requests import count_failed, keep_whole, websockets
-from ._rows import BLANKS, Rows
+from ._requests import choose, count_failed, websockets
+from ._rows import BLANKS, Column, Rows
 from ._shapes import UNITS, duration_fault, is_number, size_fault, spelling, split_unit, time_fault
 from ._source import MAX_LINE_BYTES, Tally, log_files
 from ._text import ANY_FORMAT, Notes, shown
@@ -127,7 +125,7 @@ class Reading:
         columns, rows, notes = self._columns, self._rows, self._notes
         if columns.time_is == "gap":
             self._sum_gaps()
-        self._choose_rows()
+        choose(rows, columns, lambda: rows.reading(self._times).from_first())
         times, sizes, durations = rows.reading(self._read)
         if columns.duration and columns.duration_is_extra:
             durations = self._extra_durations(times)
@@ -135,8 +133,8 @@ class Reading:
         tick = times.tick()
         arrivals = self._arrivals(times.from_first(), durations, tick)
         self._say_assumed(sizes, durations, tick)
-        failed = count_failed(rows, columns, notes)
-        warnings = websockets(rows, columns, sizes if durations is None else durations, notes)
+        failed = count_failed(rows, columns)
+        warnings = websockets(rows, columns, sizes if durations is None else durations)
         users = rows.values(columns.roles["user"]) if "user" in columns.roles else None
         return RequestLog(
             arrivals,
@@ -158,24 +156,6 @@ class Reading:
             warnings=warnings,
         )
 
-    def _choose_rows(self) -> None:
-        """Apply `where`, and keep one row for each request.
-
-        To choose a service or a label makes its rows the requests, though they be parts of
-        others. To leave out a request, or to choose by how it turned out, must not do that.
-        """
-        columns, rows = self._columns, self._rows
-        outcomes = [columns.roles.get(role) for role in OUTCOMES]
-        for place in filter(lambda place: place not in outcomes, columns.where):
-            rows.select(place, columns.where[place], True)
-        keep_whole(rows, columns, lambda: rows.reading(self._times).from_first(), self._notes)
-        for place in filter(outcomes.__contains__, columns.where):
-            rows.select(place, columns.where[place], True)
-        for place, values in columns.unless.items():
-            rows.select(place, values, False)
-        for place in columns.metric:
-            columns.check_metrics(place, list(dict.fromkeys(rows.values(place))))
-
     def _sum_gaps(self) -> None:
         """The gap of a row that is left out later still passes, so all are added up first."""
         rows, [(place, name), *_] = self._rows, self._columns.time.items()
@@ -192,26 +172,25 @@ class Reading:
         """The times of the rows that are left."""
         if self._sums:
             return self._sums[1][np.searchsorted(self._sums[0], self._rows.addresses)]
-        column = self._rows.column(self._columns.time, self._fault)
+        column = Column(self._rows, self._columns.time, self._fault, said)
         self._has_point = any(":00.0" in shape for shape in column.shapes)
-        return self._instants(column, self._options, said)
+        return self._instants(column, self._options)
 
-    def _instants(self, column: Column, options: Options, said: Notes) -> Instants:
+    def _instants(self, column: Column, options: Options) -> Instants:
         """The times or gaps in a column, whether they are written as dates or as numbers."""
         numeric, is_gap = column.each(is_number), options.time_is == "gap"
         # Fourteen digits, as in 20231116181703, are a recent time in no unit.
         compact = all(map(spelling, column.shapes)) and column.text(0).startswith(("19", "20"))
         if options.time_format or not numeric.any() or (compact and not options.time_unit):
-            if is_gap:
-                column.fail(0, 'is a date or a time of day, but time_is="gap" needs numbers')
+            column.refuse(is_gap, 'is a date or a time of day, but time_is="gap" needs numbers')
             if options.time_unit:
-                said.say("The times are dates, so time_unit was not used.")
-            return read_dates(column, options, said)
+                column.notes.say("The times are dates, so time_unit was not used.")
+            return read_dates(column, options)
         if 2 * numeric.sum() <= len(numeric):
             column.reject(numeric, "is a number among dates")
         column.reject(~numeric, "is a date among numbers")
-        mark = decimal_mark(column, options.decimal, self._likely, said)
-        instants = read_numbers(column, mark, options.time_unit, is_gap, said)
+        mark = decimal_mark(column, options.decimal, self._likely)
+        instants = read_numbers(column, mark, options.time_unit, is_gap)
         self._likely += mark
         return instants
 
@@ -220,11 +199,11 @@ class Reading:
         columns, times = self._columns, self._times(said)
         sizes = None
         for place, name in columns.sizes.items():
-            column = self._rows.column({place: name}, size_fault)
+            column = Column(self._rows, {place: name}, size_fault, said)
             # A point is also a decimal mark in a column of fixed width, beside seconds with one.
             is_fixed = self.table.separator != ";" and all("." in x for x in column.shapes)
             likely = self._likely + "." * (is_fixed and self._has_point)
-            mark = decimal_mark(column, self._options.decimal, likely, said)
+            mark = decimal_mark(column, self._options.decimal, likely)
             values = floats(column, plain(column, mark))
             with np.errstate(over="ignore"):
                 sizes = values if sizes is None else sizes + values
@@ -238,18 +217,18 @@ class Reading:
         like = options.time_unit or unit_in("".join(columns.time.values()))
         if not columns.duration_is_time:
             return self._lengths(times, like, said)
-        column = self._rows.column(columns.duration, self._fault)
+        column = Column(self._rows, columns.duration, self._fault, Notes())
         unit = options.time_unit or unit_in(column.name) or like
         if columns.start:
             unit = columns.duration_unit or unit_in(column.name) or "s"
             options = replace(options, time_unit=unit, time_format="", time_is="start")
-            starts = self._rows.column(columns.start, size_fault)
-            times = self._instants(starts, options, Notes())
+            starts = Column(self._rows, columns.start, size_fault, Notes())
+            times = self._instants(starts, options)
             said.assume(
                 f"The durations are {column.name} less {starts.name}, on a clock of their own that "
                 f"was read in {UNITS[unit][0]}; give duration_unit if it has another unit."
             )
-        others = self._instants(column, replace(options, time_unit=unit), Notes())
+        others = self._instants(column, replace(options, time_unit=unit))
         if others.multiple != times.multiple or options.time_is == "gap":
             column.fail(0, "is not on the same clock as the times; give durations instead")
         if others.is_local != times.is_local:
@@ -265,7 +244,7 @@ class Reading:
     def _lengths(self, times: Instants, like: str, said: Notes) -> Floats:
         """Durations that are written as such. `like` is the unit of the times, if it is known."""
         columns, options, writer = self._columns, self._options, self._columns.writer
-        column = self._rows.column(columns.duration, duration_fault)
+        column = Column(self._rows, columns.duration, duration_fault, said)
         is_bare = not all(split_unit(shape)[1] for shape in column.shapes)
         unit, reason, is_sure = columns.duration_unit, "", bool(columns.duration_unit)
         if unit and writer.title and not (options.duration_unit or last_unit(column.name)):
@@ -274,7 +253,7 @@ class Reading:
         # Seconds since 1970 stand beside durations in any unit.
         elif not unit and like and (like != "s" or columns.time_is_elapsed):
             unit, reason = like, ", like the times"
-        values = read_durations(column, unit, times.resolution, options.decimal, self._likely, said)
+        values = read_durations(column, unit, times.resolution, options.decimal, self._likely)
         how = f"as {UNITS[unit or 's'][0]}{reason}" if is_bare else "in the units beside them"
         is_assumed = is_bare and not is_sure
         options_to_give = "format or duration_unit" if writer.is_guess else "duration_unit"

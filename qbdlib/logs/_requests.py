@@ -1,5 +1,6 @@
 """Which rows are whole requests, and how those requests turned out."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._base import Floats
-from ._columns import Columns
+from .._errors import ModelError
+from ._columns import OUTCOMES, Columns
+from ._names import says
 from ._rows import BLANKS, Rows
-from ._text import Notes
+from ._text import listed, shown
 
 # What a column of each kind says when a request failed. A status of 4xx is an answer like another.
 _FAILED = {
@@ -22,9 +25,34 @@ _FAILED = {
 _MOST_IN_WEBSOCKETS = 0.2
 
 
-def keep_whole(rows: Rows, columns: Columns, starts: Callable[[], Floats], notes: Notes) -> None:
+def choose(rows: Rows, columns: Columns, starts: Callable[[], Floats]) -> None:
+    """Apply `where`, and keep one row for each request. `starts` reads the times of the rows.
+
+    To choose a service or a label makes its rows the requests, though they be parts of others.
+    To leave out a request, or to choose by how it turned out, must not do that.
+    """
+    outcomes = [columns.roles.get(role) for role in OUTCOMES]
+    for place in filter(lambda place: place not in outcomes, columns.where):
+        rows.select(place, columns.where[place], True)
+    _keep_whole(rows, columns.roles, starts)
+    for place in filter(outcomes.__contains__, columns.where):
+        rows.select(place, columns.where[place], True)
+    for place, values in columns.unless.items():
+        rows.select(place, values, False)
+    for place in columns.metric:
+        found, name = list(dict.fromkeys(rows.values(place))), shown(columns.names[place])
+        if len(found) > 1:
+            found.sort(key=lambda x: (x != columns.writer.metric, not says(x, "duration")))
+            raise ModelError(
+                f"the rows of the log are different metrics, not requests: column {name} has "
+                f"{listed(list(map(shown, found)), 8)}; choose one, as in "
+                f"where={{{name}: {shown(found[0])}}}"
+            )
+
+
+def _keep_whole(rows: Rows, roles: dict[str, int], starts: Callable[[], Floats]) -> None:
     """Leave out the rows that are parts of a request, or totals of several."""
-    roles, count = columns.roles, len(rows.addresses)
+    count = len(rows.addresses)
     if {"span", "parent"} <= roles.keys():
         trace = rows.values(roles["trace"]) + " " if "trace" in roles else ""
         spans, parents = (rows.values(roles[role]) for role in ("span", "parent"))
@@ -37,14 +65,14 @@ def keep_whole(rows: Rows, columns: Columns, starts: Callable[[], Floats], notes
         rows.keep(~_parts_and_totals(rows, roles, times))
         what = "totals of transactions, or redirects and resources inside another sample"
     if len(rows.addresses) < count:
-        notes.assume(
+        rows.notes.assume(
             f"One row was kept for each request: {len(rows.addresses):,} of {count:,}. The others "
             f"are {what}."
         )
     elif "trace" in roles and "parent" not in roles:
         traces = set(rows.values(roles["trace"]))
         if 2 * len(traces) <= count and not traces & set(BLANKS):
-            notes.assume(
+            rows.notes.assume(
                 f"Each row was taken as a request, though the {count:,} rows belong to "
                 f"{len(traces):,} traces; if some are parts of others, choose the rest with where."
             )
@@ -86,7 +114,7 @@ def _parts_and_totals(rows: Rows, roles: dict[str, int], starts: Floats) -> Any:
     return left_out
 
 
-def count_failed(rows: Rows, columns: Columns, notes: Notes) -> int:
+def count_failed(rows: Rows, columns: Columns) -> int:
     """The number of requests that the log marks as failed. Its own verdict comes first."""
     failed, conditions = np.zeros(len(rows.addresses), bool), []
     for role in ["success"] if "success" in columns.roles else ["status", "error"]:
@@ -101,15 +129,15 @@ def count_failed(rows: Rows, columns: Columns, notes: Notes) -> int:
             conditions += [f"{columns.names[place]}!={value}" for value in bad]
             failed |= marked
     if failed.any():
-        way_out = f"; to leave them out, give {columns.where_with(conditions)}"
-        notes.assume(
+        way_out = f"; to leave them out, give {_where_with(columns, conditions)}"
+        rows.notes.assume(
             f"The log marks {failed.sum():,} of its {len(failed):,} requests as failed, and they "
             f"were kept{way_out * (len(conditions) <= 8 and not failed.all())}."
         )
     return int(failed.sum())
 
 
-def websockets(rows: Rows, columns: Columns, amounts: Any, notes: Notes) -> list[str]:
+def websockets(rows: Rows, columns: Columns, amounts: Any) -> list[str]:
     """A warning if connections that were held open bring much of `amounts`, or else a remark."""
     place = columns.roles.get("status")
     if place is None or not (held := rows.values(place, "101".__eq__, bool)).any():
@@ -118,7 +146,14 @@ def websockets(rows: Rows, columns: Columns, amounts: Any, notes: Notes) -> list
     sentence = (
         f"Rows with status 101 are websockets, which stay open without being served. They are "
         f"{held.sum():,} of {len(held):,} and bring {share:.0%} of the total; to leave them out, "
-        f"give {columns.where_with([columns.names[place] + '!=101'])}."
+        f"give {_where_with(columns, [columns.names[place] + '!=101'])}."
     )
-    notes.assume(sentence)
+    rows.notes.assume(sentence)
     return [sentence] * bool(share > _MOST_IN_WEBSOCKETS)
+
+
+def _where_with(columns: Columns, conditions: list[str]) -> str:
+    """The argument that adds these conditions to those that were given, for a message."""
+    texts = [f"{name}={x}" for name, values in columns.options.where.items() for x in values]
+    texts += conditions
+    return f"where={json.dumps(texts if texts[1:] else texts[0], ensure_ascii=False)}"

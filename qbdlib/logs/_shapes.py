@@ -48,6 +48,8 @@ UNITS = {
 _SHORT = {"sec": "s", "msec": "ms", "milli": "ms", "usec": "us", "μs": "us", "micro": "us"}
 _SHORT |= {"nsec": "ns", "nano": "ns", "min": "min"}
 _SHORT |= {name[:-1]: unit for unit, (name, _, _) in UNITS.items()}
+#: The seconds since 1970 that pass for a date: 1989 to 2103.
+EPOCH_SECONDS = (6e8, 4.2e9)
 # As a clock shows it, with any days in front, and as Go and ISO 8601 write it: 1m2.5s, PT1M2.5S.
 COMPOUND = re.compile(
     r"(0{1,9}( days?,? |[.-]))?0{1,9}:00:00(\.0+)?"
@@ -67,6 +69,13 @@ def unit_named(word: str) -> str:
     """The unit that a word stands for, or ""."""
     word = word.strip().casefold()
     return word if word in UNITS else _SHORT.get(word) or _SHORT.get(word.removesuffix("s"), "")
+
+
+def epoch_unit(value: float) -> str:
+    """The unit in which a number is a recent time since 1970, or ""."""
+    low, high = EPOCH_SECONDS
+    fits = (u for u in ("s", "ms", "us", "ns") if low <= value / 10 ** UNITS[u][2] <= high)
+    return next(fits, "")
 
 
 def split_unit(shape: str) -> tuple[str, str]:

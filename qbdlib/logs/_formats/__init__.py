@@ -11,8 +11,7 @@ from .._text import ANY_FORMAT, Notes
 from .._writers import WRITERS
 from ._access import Access, is_access_log
 from ._delimited import Delimited
-from ._json_lines import JsonLines
-from ._records import W3C, Records, is_pairs, is_w3c, matched, pairs
+from ._records import W3C, JsonLines, Records, is_pairs, is_w3c, matched, pairs
 from ._table import SAMPLE, Table, is_remark
 from ._typed import Frame, Parquet
 

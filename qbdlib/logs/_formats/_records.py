@@ -1,24 +1,32 @@
-"""Logs in which each line is a record of its own: those that fit a pattern, pairs, and W3C."""
+"""Logs in which each line is a record of its own: a pattern's, pairs, W3C and JSON Lines.
 
+Each layout has a function that parses one line. W3C and JSON Lines also let Arrow read a whole
+block at once, where every line in it is ordinary.
+"""
+
+import json
 import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import cache
 from itertools import takewhile
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import json as arrow_json
 
 from ..._errors import ModelError
 from .._shapes import is_value
 from .._source import Source
 from .._text import ANY_FORMAT, shown
 from .._writers import WRITERS, Writer
-from ._table import SAMPLE, Row, Table, is_remark, lines_of, zero_for_dash
+from ._table import SAMPLE, Row, Table, as_text, flattened, is_remark, lines_of, zero_for_dash
 
 #: The values on a line by their names, or None if the line is no record.
 Parse = Callable[[str], dict[str, Any] | None]
-#: Joins the keys of a nested field, since a key may hold a dot itself.
-NESTED = "\0"
+# Joins the keys of a nested field, since a key may hold a dot itself.
+_NESTED = "\0"
 
 _KEY = r"[A-Za-z_@][\w.@-]*"
 # After a space, a value runs on only into a time of day, or into nginx's next attempt.
@@ -30,6 +38,8 @@ _STAMP = re.compile(
 )
 _FIELDS = re.compile(r"\ufeff?#Fields:\s+([^\s,;]+(?:\s+[^\s,;]+)+)\s*", re.I)
 _QUOTED = re.compile(r'(?<!\S)"[^"\n]*"(?!\S)')
+# Deeper fields are left out, so that no line can exhaust Python's stack.
+_DEEPEST = 20
 
 
 class Records(Table):
@@ -48,7 +58,7 @@ class Records(Table):
                 f"{source.name}, read as {kind}, {cause} its first {len(head):,} lines, such as "
                 f"{shown(first.strip())}. {ANY_FORMAT}"
             )
-        super().__init__(source, [key.replace(NESTED, ".") for key in self._keys], [])
+        super().__init__(source, [key.replace(_NESTED, ".") for key in self._keys], [])
         self.sample = [[record.get(key, "") for key in self._keys] for record in self._records]
         self.format = self._writer.name
 
@@ -144,3 +154,79 @@ class W3C(Records):
         if has_remark or has_quote or not fits or set(keys) - set(self._fields):
             return []
         return [zero_for_dash(x, pc.list_element(rows, self._fields.index(x))) for x in keys]
+
+
+# ---- JSON Lines: one object on each line. A nested field is named with dots. ----
+
+
+class _Number(str):
+    """A number, with its digits as written."""
+
+
+class _Truth(str):
+    """The word true or false."""
+
+
+_decode = json.JSONDecoder(parse_int=_Number, parse_float=_Number, parse_constant=str).decode
+
+
+def _parsed(line: str) -> dict[str, Any] | None:
+    try:
+        record = _decode(line.lstrip("\ufeff"))
+    except (ValueError, RecursionError):
+        return None
+    return dict(_leaves(record)) if isinstance(record, dict) else None
+
+
+def _leaves(record: dict[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, str | bool):
+            yield above + key, value if isinstance(value, str) else _Truth(str(value).lower())
+        elif isinstance(value, dict) and above.count(_NESTED) < _DEEPEST:
+            yield from _leaves(value, above + key + _NESTED)
+
+
+def _nested(types: dict[str, Any]) -> list[Any]:
+    """The fields of a schema with these leaves."""
+    below: dict[str, Any] = {}
+    for key, kind in types.items():
+        top, _, rest = key.partition(_NESTED)
+        below.setdefault(top, {})[rest] = kind
+    return [(top, x[""] if "" in x else pa.struct(_nested(x))) for top, x in below.items()]
+
+
+class JsonLines(Records):
+    """Arrow reads each later block in which every line is an object like the first ones."""
+
+    def __init__(self, source: Source, head: list[str]) -> None:
+        super().__init__(source, head, "JSON Lines", _parsed)
+        self._type = cache(self._type_of)
+
+    def _type_of(self, key: str) -> Any:
+        """An Arrow type that holds a field's first values with all their digits, if any does."""
+        values = [record[key] for record in self._records if key in record]
+        if not isinstance(values[0], _Number):
+            return pa.bool_() if isinstance(values[0], _Truth) else pa.string()
+        numbers = [value for value in values if isinstance(value, _Number)]
+        if all(map(str.isdigit, numbers)) and max(map(len, numbers)) > 15:
+            return pa.int64()
+        kept = all(len(x) < 30 and Decimal(repr(float(x))) == Decimal(x) for x in numbers)
+        return pa.float64() if kept else None
+
+    def _at_once(self, first: int, block: bytes, keys: list[str]) -> list[Any]:
+        types, count = {key: self._type(key) for key in keys}, block.count(b"\n")
+        # Arrow takes a line such as null for a row, or crashes on it, so it sees only objects.
+        are_objects = (b"}\n" + block + b"{").count(b"}\n{") == count + 1
+        # Python reads the first block, since Arrow forgets how many decimals a time was given.
+        if first == 1 or None in types.values() or not are_objects:
+            return []
+        try:
+            table = arrow_json.read_json(
+                pa.BufferReader(block),
+                arrow_json.ReadOptions(use_threads=False, block_size=len(block) + 1),
+                arrow_json.ParseOptions(pa.schema(_nested(types)), False, "ignore"),
+            )
+            columns = [flattened(table)[key.replace(_NESTED, ".")] for key in keys]
+        except (pa.ArrowException, UnicodeError, KeyError):
+            return []
+        return [as_text(column.combine_chunks()) for column in columns] * (len(table) == count)
