@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from qbdlib import ModelError, read_log
@@ -235,6 +236,13 @@ def test_opentelemetry_has_a_way_in():
     lines = list(map(json.loads, (SAMPLES / "otlp.jsonl").read_text().splitlines()))
     log = read_log(pd.json_normalize(lines, ["resourceSpans", "scopeSpans", "spans"]))
     assert (len(log), log.durations.sum()) == (12, pytest.approx(4.52))
+
+
+def test_a_raw_id_in_a_dataframe_does_not_shift_the_columns():
+    kind = pa.struct({"trace": pa.binary(2), "hops": pa.int64()})
+    ids = pd.array([{"trace": b"ab", "hops": 7}, {"trace": b"cd", "hops": 9}], pd.ArrowDtype(kind))
+    log = read_log(pd.DataFrame({"ids": ids, "time": [0, 1], "size": [5, 6]}), "time", "size")
+    assert (log.arrival_times.tolist(), log.sizes.tolist()) == ([0, 1], [5, 6])
 
 
 def test_the_types_of_a_dataframe():

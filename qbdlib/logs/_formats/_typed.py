@@ -17,6 +17,8 @@ from ._table import SAMPLE, Batch, Table, as_text, flattened
 
 # The rows in a batch: enough that Python's share of the work is small.
 _ROWS = 1 << 16
+# How the names start of the types whose values are raw bytes, such as a UUID.
+_OPAQUE = ("fixed_size", "extension")
 
 
 class _Typed(Table):
@@ -25,8 +27,9 @@ class _Typed(Table):
     row_word = "row"
 
     def __init__(self, source: Any, schema: Any) -> None:
-        kinds = ("fixed_size", "extension")
-        fields = [x for x in schema if not (x.type.num_fields or str(x.type).startswith(kinds))]
+        has_text = [not (x.num_fields or str(x).startswith(_OPAQUE)) for x in schema.types]
+        self._keys = np.flatnonzero(has_text).tolist()
+        fields = list(map(schema.field, self._keys))
         super().__init__(source, [field.name for field in fields], [])
         self.units = {n: x.type.unit for n, x in enumerate(fields) if pa.types.is_duration(x.type)}
         columns = next(self._batches(list(range(len(fields))), SAMPLE), []) if fields else []
@@ -53,12 +56,12 @@ class Frame(_Typed):
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
         items = [(x.name or "time", x) for x in levels if x.name or x.dtype.kind in "mM"]
         items = [*(item for item in items if item[0] not in frame), *frame.items()]
-        table = flattened(pa.table([_array(x) for _, x in items], [str(name) for name, _ in items]))
-        self._table = table.select([n for n, x in enumerate(table.schema) if not x.type.num_fields])
+        names = [str(name) for name, _ in items]
+        self._table = flattened(pa.table([_array(values) for _, values in items], names))
         super().__init__(None, self._table.schema)
 
     def _batches(self, places: list[int], count: int) -> Iterator[list[Any]]:
-        for rows in self._table.select(places).to_batches(count):
+        for rows in self._table.select([self._keys[x] for x in places]).to_batches(count):
             yield list(map(as_text, rows.columns))
 
 
@@ -72,7 +75,7 @@ def _array(values: Any) -> Any:
         for unit in ("s", "ms", "us") if pa.types.is_timestamp(array.type) else ():
             with suppress(pa.ArrowInvalid):
                 return array.cast(pa.timestamp(unit, array.type.tz))
-        if not str(array.type).startswith(("fixed_size", "extension")):
+        if not str(array.type).startswith(_OPAQUE):
             return array
     return pa.array([b"" if pd.isna(x) is True else encoded(str(x)) for x in values], pa.binary())
 
