@@ -41,7 +41,7 @@ def _numbers(match: re.Match[str], cells: Any, form: bytes) -> dict[str, Integer
     for name in match.groupdict():
         start, end = (match.string.count("0", 0, place) for place in match.span(name))
         # Only a fraction needs the wider type, which is slower.
-        tens = np.full(len(cells), 10, np.int64 if name == "fraction" else np.int32)
+        tens: Any = np.full(len(cells), 10, np.int64 if name == "fraction" else np.int32)
         numbers[name] = np.polyval(digits[start:end][:DIGITS], tens)
     return numbers
 
