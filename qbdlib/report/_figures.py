@@ -13,8 +13,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ._export import destination
-from ._tables import show_numbers
+from ._tables import destination, show_numbers
 from ._text import show_caption
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart. Markers back it up.

@@ -94,15 +94,7 @@ def level_dependent_model(*, title: str, caption: str, alt: str) -> None:
     )
 
 
-def chain(
-    name: str,
-    states: Mapping[_Point, str],
-    rates: Mapping[tuple[_Point, _Point], str],
-    *,
-    title: str,
-    caption: str,
-    alt: str,
-) -> None:
+def chain(name: str, states: _States, rates: _Rates, *, title: str, caption: str, alt: str) -> None:
     """Display the states of a Markov chain, and the rates between them.
 
     A state is keyed by its place, from 0 to 10 across and from 1 up, and a rate by two places.

@@ -1,8 +1,11 @@
-"""Tables as text, as HTML and as CSV downloads."""
+"""Tables as text, as HTML and as CSV downloads, and as files for a run that asks for them."""
 
 import math
+import os
+import re
 from collections.abc import Iterable, Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -10,7 +13,7 @@ import pandas as pd
 
 from .._base import steady
 from .._csv import inert
-from ._export import destination
+from .._errors import ModelError
 from ._text import show_caption, show_html
 
 # Probabilities are accurate in absolute terms, so they get decimals and not significant digits.
@@ -63,6 +66,18 @@ def show_numbers(
         + "</details>"
     )
     show_html(html, "\n\n".join(texts))
+
+
+def destination(kind: str, name: str, ending: str) -> Path | None:
+    """Where the table or figure of this name goes, if the environment names a folder for them."""
+    folder = os.environ.get("QBDLIB_EXPORT")
+    if not folder:
+        return None
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise ModelError(f"name={name!r} names a file, so keep to letters, digits, '_' and '-'")
+    path = Path(folder, kind, f"{name}.{ending}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
 
 
 def _download(name: str, frame: pd.DataFrame, formats: Mapping[str, str] | None) -> str:
