@@ -12,7 +12,6 @@ from typing import Any
 
 import yaml
 
-from .._encodings import marked_encoding
 from ._messages import CommandError, about, quoted, tell
 
 MOST_BYTES = 256_000
@@ -69,14 +68,11 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = marked_encoding(data) or "utf-8-sig"
-    if encoding == "utf-8-sig" and b"\0" in data[:200]:
-        big = data[0::2].count(0) > data[1::2].count(0)
-        encoding = "utf-16-be" if big else "utf-16-le"
+    """YAML and JSON mark an encoding alike: by a byte-order mark, or by the zeros of ASCII text."""
     try:
-        return data.decode(encoding)
+        return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
+        if b"\0" in data:
             raise CommandError("it is not a text file; save it as UTF-8") from None
     tell(f"{path} is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.")
     return data.decode("cp1252", errors="replace")

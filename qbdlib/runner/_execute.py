@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ._folder import contents
+from ._folder import contents, lay_out
 from ._lifeline import child, printed
 from ._messages import RunError
 from ._signals import heed
@@ -123,12 +123,9 @@ def _prepared(job: Job, scratch: Path) -> dict[str, str]:
     """Lay out the scratch folder as `_kernel` expects it. Returns the variables for its process."""
     for folder in ("work", "export"):
         (scratch / folder).mkdir()
-    for name, data in job.inputs.items():
-        (scratch / "work" / name).parent.mkdir(parents=True, exist_ok=True)
-        (scratch / "work" / name).write_bytes(data)
-    (scratch / "in.ipynb").write_text(job.notebook, encoding="utf-8")
+    lay_out(scratch / "work", job.inputs)
     orders = {"parameters": job.parameters, "cwd": job.cwd, "cell_seconds": job.cell_seconds}
-    (scratch / "job.json").write_text(json.dumps(orders), encoding="utf-8")
+    lay_out(scratch, {"in.ipynb": job.notebook.encode(), "job.json": json.dumps(orders).encode()})
     variables = {name: os.environ.get(name, "1") for name in _THREADS if job.shares_the_cores}
     # A report must not depend on the user's start-up scripts, nor enter their history.
     variables["IPYTHONDIR"] = str(scratch / "ipython")

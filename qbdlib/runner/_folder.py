@@ -38,6 +38,13 @@ def contents(folder: Path) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
+def lay_out(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write these files by their paths from `folder`. This undoes `contents`."""
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+
+
 def check_format(record: Mapping[str, Any], path: Path) -> None:
     """Refuse a record that this release cannot read."""
     if str(record["format"]) != str(FORMAT):
@@ -118,9 +125,7 @@ class Folder:
         record = {"format": FORMAT, "kind": self._kind, **details, "files": digests}
         record["seal"] = _seal(record)
         text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
-        for name, data in {**files, self._name: text.encode(errors="backslashreplace")}.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            (draft / name).write_bytes(data)
+        lay_out(draft, {**files, self._name: text.encode(errors="backslashreplace")})
         with uninterrupted():
             draft.rename(self.path / _WHOLE)
             self._move_in(record)
@@ -188,12 +193,12 @@ def _load(path: Path) -> dict[str, Any]:
         return {}
     check_format(record, path)
     names = record.get("files")
-    if not isinstance(names, dict) or not all(map(stays_inside, names)):
+    if not isinstance(names, dict) or not all(map(_stays_inside, names)):
         raise CommandError(f"{path} is damaged, so its folder is left as it is; choose another")
     return record
 
 
-def stays_inside(name: str) -> bool:
+def _stays_inside(name: str) -> bool:
     """Whether a file of this name lies inside the folder, on any system."""
     parts = PurePosixPath(name).parts
     return bool(parts) and not {"/", ".."} & set(parts) and not {"\\", ":", "\0"} & set(name)

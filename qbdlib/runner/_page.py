@@ -90,17 +90,15 @@ def _answer_first(cells: list[Any]) -> list[Any]:
 
 def _parameters(record: Mapping[str, Any]) -> str:
     """A table of the values that were chosen, and a folded one of the defaults."""
-    values, defaults = record["parameters"], _values.complete(record["chapter"], {})
-    chosen: list[list[str]] = []
-    others: list[list[str]] = []
+    values, rows = record["parameters"], {}
     for name, parameter in _values.declared(record["chapter"]).items():
         label = f"<code>{name}</code><br><small>{escape(parameter.meaning)}</small>"
-        rows = others if values[name] == defaults[name] else chosen
-        rows.append([label, escape(_values.shown(values[name]))])
+        rows[name] = [label, escape(_values.shown(values[name]))]
+    chosen = [rows.pop(name) for name in _values.chosen(record["chapter"], values)]
     parts = [table(["parameter", "value in this run"], chosen)] if chosen else []
-    if others:
-        prompt = f"Show the {len(others)} parameters left at their defaults"
-        parts.append(_folded(prompt, table(["parameter", "default"], others)))
+    if rows:
+        prompt = f"Show the {len(rows)} parameters left at their defaults"
+        parts.append(_folded(prompt, table(["parameter", "default"], rows.values())))
     return "\n".join(parts)
 
 
@@ -139,10 +137,8 @@ def _markdown(html: bool = False) -> MarkdownIt:
     it gets none.
     """
 
-    def math(tag: str, template: str) -> Any:
-        return lambda _, tokens, i, *__: (
-            f'<{tag} class="math">{template.format(escape(tokens[i].content))}</{tag}>'
-        )
+    def math(tex: str, options: Mapping[str, bool]) -> str:
+        return rf"\[{escape(tex)}\]" if options["display_mode"] else rf"\({escape(tex)}\)"
 
     def link(renderer: Any, tokens: Any, i: int, *rest: Any) -> str:
         opening = next(token for token in reversed(tokens[: i + 1]) if token.type == "link_open")
@@ -154,17 +150,10 @@ def _markdown(html: bool = False) -> MarkdownIt:
         return escape(_citation(content) if name.startswith("cite") else content)
 
     parser = MarkdownIt("commonmark", {"html": html}).enable("table")
-    for plugin in (dollarmath_plugin, amsmath_plugin, myst_role_plugin, anchors_plugin):
-        parser.use(plugin)
-    rules = {
-        "math_inline": math("span", r"\({}\)"),
-        "math_block": math("div", r"\[{}\]"),
-        "amsmath": math("div", r"\[{}\]"),
-        "link_open": link,
-        "link_close": link,
-        "myst_role": role,
-    }
-    for name, rule in rules.items():
+    parser.use(dollarmath_plugin, renderer=math)
+    parser.use(amsmath_plugin, renderer=lambda tex: math(tex, {"display_mode": True}))
+    parser.use(myst_role_plugin).use(anchors_plugin)
+    for name, rule in ("link_open", link), ("link_close", link), ("myst_role", role):
         parser.add_render_rule(name, rule)
     return parser
 

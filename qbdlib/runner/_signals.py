@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _NUMBERS = [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]
@@ -12,14 +12,14 @@ _received: list[int] = []
 
 @contextmanager
 def _handled_by(handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Only the main thread can set a handler. A signal that is ignored, as by nohup, stays so."""
     is_main = threading.current_thread() is threading.main_thread()
-    heeded = [n for n in _NUMBERS if is_main and signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, handler) for number in heeded}
-    try:
+    with ExitStack() as afterwards:
+        for number in _NUMBERS:
+            if is_main and signal.getsignal(number) != signal.SIG_IGN:
+                earlier = signal.signal(number, handler)
+                afterwards.callback(signal.signal, number, earlier)
         yield
-    finally:
-        for number, earlier in before.items():
-            signal.signal(number, earlier)
 
 
 @contextmanager

@@ -36,8 +36,7 @@ class Point:
     @cached_property
     def folder(self) -> str:
         """Named by the values that are not defaults, so it outlasts changes to the grid."""
-        defaults = _values.complete(self.run.chapter, {})
-        chosen = {name: x for name, x in self.run.values.items() if x != defaults[name]}
+        chosen = _values.chosen(self.run.chapter, self.run.values)
         key = json.dumps(chosen, sort_keys=True).encode()
         return f"points/{hashlib.sha256(key).hexdigest()[:16]}"
 

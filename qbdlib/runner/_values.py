@@ -154,6 +154,12 @@ def complete(chapter: str, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def chosen(chapter: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `values` that are not the chapter's defaults."""
+    defaults = complete(chapter, {})
+    return {name: each for name, each in values.items() if each != defaults[name]}
+
+
 def check_together(chapter: str, values: Mapping[str, Any], read: bool = True) -> None:
     """Make the chapter's study, which checks its files and the parameters against each other.
 

@@ -28,7 +28,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1,1]\n" + "".join(
 
 @pytest.mark.parametrize("ends", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252"]
 )
 @pytest.mark.parametrize(("name", "text"), [("p.yml", YAML), ("p.json", JSON), ("p.txt", JSON)])
 def test_a_file_means_the_same_however_it_was_saved(name, text, encoding, ends, tmp_path):
@@ -98,6 +98,12 @@ def test_a_bad_file_is_refused_with_its_cause(name, text, cause, command, tmp_pa
     assert name in said
     assert cause in said
     assert os.listdir() == [name]
+
+
+def test_a_spreadsheet_is_not_read_as_windows_1252(command):
+    Path("p.xlsx").write_bytes(b"PK\x03\x04\x14\x00\x06\x00\x08\x00\x00\x00!\x00b\xee\x9dh^")
+    status, said = command("run", "varying_rate", "-f", "p.xlsx", "--out", "out")
+    assert (status, said.count("\n"), "not a text file" in said) == (2, 1, True)
 
 
 @pytest.mark.parametrize(
