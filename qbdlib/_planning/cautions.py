@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .clock import clumping
-from .models import agree
+from .models import agree, drift
 from .phrases import counted, plain, pooling, tail, times
 from .plan import Planner
 from .sizing import SHORTEST
+from .workload import clumping
 
 # These thresholds are rules of thumb, which docs/fitting.md lists.
 # A percentile is rough with fewer requests than this beyond it.
@@ -195,10 +195,10 @@ def warnings(plan: Planner) -> Iterator[str]:
             "in batches that the clock hides. If they do, the capacity that is needed lies between "
             "the answer and the worst case. A log with a finer clock would settle it."
         )
-    if not plan.loop and (drift := plan.drift):
+    if not plan.loop and (loads := drift(plan)):
         yield (
-            f"The load drifts, so a steady state is doubtful. Over {drift.parts} equal parts "
-            f"of the log it runs from {plain(drift.least)} to {plain(drift.greatest)} "
+            f"The load drifts, so a steady state is doubtful. Over {loads.parts} equal parts "
+            f"of the log it runs from {plain(loads.least)} to {plain(loads.greatest)} "
             f"{workload.unit} per second. Plan from the replay, or from a log of the "
             "busiest period."
         )

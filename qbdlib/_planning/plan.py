@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base import Floats, steady
 from . import sizing
-from .drift import Drift, drift
 from .predictions import Trace, is_stable, summarised
 from .sizing import Burst, Target
 from .workload import Workload
@@ -109,11 +108,6 @@ class Planner:
     def burst(self) -> Burst | None:
         """The burst that decides today's least capacity, if one does."""
         return sizing.deciding_burst(self.trace, self.target, self.today.capacity, self._low)
-
-    @cached_property
-    def drift(self) -> Drift | None:
-        """How the load drifts, if too much for a steady state."""
-        return drift(self.workload, self.burst)
 
     @cached_property
     def more_users(self) -> list[Need]:

@@ -1,4 +1,8 @@
-"""From a log as it was written to the arrivals and the work that are replayed."""
+"""From a log as it was written to the arrivals and the work that are replayed.
+
+A coarse clock makes requests look simultaneous, so unless they are true batches they are spread
+over its step. A measured duration includes sharing and waiting, so the work is recovered from it.
+"""
 
 import math
 from typing import Any
@@ -7,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._base import Floats
+from ..laws._fit_arrivals import clock_tick
 from ..laws._fit_sizes import positive_sizes
 from ..logs import RequestLog
 from ..queues import least_capacity, servers
 from ..queues._work import work_from_durations
 from ..simulation import _machines
 from . import loop as loops
-from .clock import stamps
 from .predictions import Pool, Trace
 from .sizing import SHORTEST
 
@@ -26,6 +30,11 @@ _ALIKE = 0.2
 # The powers that may even out recovered work, and the number of requests that choose among them:
 # each power costs a search of its own, and these leave 500 requests beyond the 99th percentile.
 _POWERS, _EVENED = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4), 50_000
+# A clock's step is fine if it is below this part of the target, and this part of the gaps at most
+# are one step long.
+_FINE, _RARE = 0.01, 0.1
+# So many different times, all whole minutes apart, show a clock that drops the seconds.
+_MANY = 20
 
 
 class Workload:
@@ -88,7 +97,7 @@ class Workload:
         self.sizes = np.empty(len(log))
         self.sizes[order] = sizes
         self.load = float(positive_sizes(self.sizes).sum() / self.span)
-        self.worst = Trace(written, self.sizes, pool) if step and stamps(log) is written else None
+        self.worst = Trace(written, self.sizes, pool) if step and _stamps(log) is written else None
 
     @property
     def unit(self) -> str:
@@ -124,6 +133,9 @@ def _correlation(first: Any, second: Any) -> float:
     if len(first) < SHORTEST or any(x.std() <= _ALIKE * abs(x.mean()) for x in (first, second)):
         return math.nan
     return float(np.corrcoef(pd.Series(first).rank(), pd.Series(second).rank())[0, 1])
+
+
+# ---- Recovering the work from the durations ----
 
 
 def _recovered(times: Floats, durations: Floats, pool: Pool) -> tuple[Floats, bool]:
@@ -188,3 +200,52 @@ def _waits(times: Floats, durations: Floats, limit: int | None) -> Floats:
     if limit and limit < len(times):
         waits[limit:] = np.maximum(np.sort(times + durations)[:-limit] - times[limit:], 0)
     return waits
+
+
+# ---- Telling a coarse clock from true batches ----
+
+
+def _stamps(log: RequestLog) -> Floats:
+    """The times that the clock rounded, in rising order: the arrivals, or else the ends."""
+    arrivals = log.arrival_times
+    if log.durations is None:
+        return arrivals
+    ends = np.sort(arrivals + log.durations)
+    ends = (ends - ends[0]).round(6)
+    return ends if _ties(ends) > _ties(arrivals) and ends[-1] else arrivals
+
+
+def coarse_step(log: RequestLog, target_time: float) -> float:
+    """The step over which to spread the requests, or 0 if equal times are true batches."""
+    times = _stamps(log)
+    if not _ties(times):
+        return 0.0
+    distinct, counts = np.unique(times, return_counts=True)
+    grid = float(f"{clock_tick(times):.6g}")
+    step = log.tick
+    if step is None:
+        # Clocks tick in powers of ten. The grid is an estimate, so it may be off by about 1%.
+        is_decimal = 0 < grid <= 1 and abs(math.remainder(math.log10(grid), 1)) < 0.005
+        step = grid if is_decimal else float(np.all(times == times.round()))
+    if grid > 1.5 * step:  # two steps or more, with room for rounding
+        if np.ptp(counts[1:-1] if len(counts) > 3 else counts) == 0:
+            return 0.0  # a timer
+        if len(distinct) >= _MANY and grid % 60 == 0:
+            return grid
+    neighbours = np.mean(np.diff(distinct) < 1.5 * step)
+    return 0.0 if step < _FINE * target_time and neighbours < _RARE else step
+
+
+def clumping(log: RequestLog, step: float) -> float:
+    """Half the mean squared change in the count from one step to the next, over the mean count.
+
+    It is 1 for Poisson arrivals whose rate changes slowly, and k for batches of k requests.
+    """
+    ticks, counts = np.unique(np.rint(_stamps(log) / step), return_counts=True)
+    products = (counts[:-1] * counts[1:])[np.diff(ticks) == 1].sum()
+    squares = counts @ counts - (counts[0] ** 2 + counts[-1] ** 2) / 2
+    return float((squares - products) / len(log))
+
+
+def _ties(times: Floats) -> int:
+    return int(np.count_nonzero(np.diff(times) == 0))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qbdlib as q
-from qbdlib._planning.clock import coarse_step
+from qbdlib._planning.workload import coarse_step
 
 TIMES = np.random.default_rng(0).exponential(1, 2000).cumsum()
 
