@@ -1,6 +1,7 @@
 """What the command makes of parameters, as people type and save them."""
 
 import hashlib
+import importlib
 import json
 import os
 import subprocess
@@ -133,6 +134,8 @@ def test_a_spreadsheet_is_not_read_as_windows_1252(command):
     ],
 )
 def test_a_bad_value_is_refused_before_a_kernel_starts(words, cause, command):
+    # A study makes its checks while the kernel starts. Loading the solvers then may take longer.
+    importlib.import_module("qbdlib.papers.phase_type")
     status, said = command("run", *words.split(), "--out", "deep/out")
     assert (status, said.count("\n")) == (2, 1)
     assert cause in said
