@@ -1,6 +1,9 @@
 """What all chapters share: how a verdict follows from evidence, and what a refusal leaves."""
 
+import dataclasses
+import importlib
 import math
+import pickle
 
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from miswritten import instead
 
 import qbdlib as q
 from qbdlib.papers import Verdict, blanks, scorecard
+from qbdlib.papers._chapters import declarations
 from qbdlib.papers._claims import (
     Statement,
     answered_by,
@@ -119,6 +123,14 @@ def test_a_wrong_formula_is_passed_as_an_argument():
 
     assert instead(square, lambda: [3], power=3)() == {("(1)", "The square of 3 is 9.")}
     assert not instead(square, lambda: [3], power=2)()
+
+
+@pytest.mark.parametrize("chapter", scorecard.TITLES)
+def test_a_study_is_a_dataclass_of_the_parameters_that_the_command_lists(chapter):
+    study = importlib.import_module(f"qbdlib.papers.{chapter}").Study()
+    assert study.declared() == declarations()[chapter].declared()
+    copy = pickle.loads(pickle.dumps(dataclasses.replace(study, seed=3)))
+    assert (list(dataclasses.asdict(copy)), copy.seed) == (list(study.declared()), 3)
 
 
 def test_a_row_with_arrays_stands_for_a_row_at_each_point():

@@ -1,11 +1,5 @@
 """Sericola, Guillemin and Boyer (2005), Sojourn times in the M/PH/1 processor sharing queue."""
 
-from typing import TYPE_CHECKING
-
-from .._chapters import on_first_use
-
-if TYPE_CHECKING:
-    from ._study import Study
+from ._study import Study
 
 __all__ = ["Study"]
-__getattr__ = on_first_use(__name__, __all__)

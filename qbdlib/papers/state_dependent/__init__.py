@@ -4,12 +4,6 @@ The two CSV files beside this module hold the numbers printed in the paper's Tab
 are compared with what the library computes, and used for nothing else.
 """
 
-from typing import TYPE_CHECKING
-
-from .._chapters import on_first_use
-
-if TYPE_CHECKING:
-    from ._study import Study, side_by_side
+from ._study import Study, side_by_side
 
 __all__ = ["Study", "side_by_side"]
-__getattr__ = on_first_use(__name__, __all__)
