@@ -22,7 +22,7 @@ from .._solvers.method import Problem
 from .._solvers.projection.methods import projection
 from ..laws import Exponential, PhaseType
 from ..laws._phase_type import as_phase_type, restricted
-from ._links import Link
+from ._links import link_rates
 from ._queue import Queue
 
 _UNIT_SIZES = Exponential(1.0)
@@ -119,8 +119,8 @@ class LevelDependentQueue(Queue):
         transfer still gets `minimum_rate`. The paper names this strategy; the details are ours.
         """
         calls = (call_arrival_rate, call_service_rate, call_bandwidth)
-        link = Link(arrival_rate, capacity, *calls, minimum_rate, peak_rate)
-        return cls(service=service, **link.integrated())
+        rates = link_rates(arrival_rate, capacity, calls, minimum_rate, peak_rate)
+        return cls(service=service, **rates)
 
     @classmethod
     def mixed_link(
@@ -142,8 +142,9 @@ class LevelDependentQueue(Queue):
         fits in the rest. Transfers still use all that the calls leave free.
         """
         calls = (call_arrival_rate, call_service_rate, call_bandwidth)
-        link = Link(arrival_rate, capacity, *calls, minimum_rate, peak_rate)
-        return cls(service=service, **link.mixed(reserved))
+        reserved = check.positive("reserved", reserved)
+        rates = link_rates(arrival_rate, capacity, calls, minimum_rate, peak_rate, reserved)
+        return cls(service=service, **rates)
 
     def joint(self, levels: int | None = None) -> list[Floats]:
         """``[k][i]``: the probability of k < levels jobs in phase i. By default, up to level L."""

@@ -1,7 +1,6 @@
 """The rates of a link that real-time calls and elastic transfers share."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,72 +11,54 @@ from .._solvers.chain.tagged_job import MAX_LEVELS, check_size
 from ..laws._arrivals import as_poisson_rate
 
 
-class Link:
-    """The checked parameters that both admission rules have."""
+def link_rates(
+    arrival_rate: float,
+    capacity: float,
+    calls: tuple[float, float, float],
+    minimum_rate: float,
+    peak_rate: float,
+    reserved: float | None = None,
+) -> dict[str, Any]:
+    """The arguments of the `LevelDependentQueue` whose jobs are the transfers.
 
-    def __init__(
-        self,
-        arrival_rate: float,
-        capacity: float,
-        call_arrival_rate: float,
-        call_service_rate: float,
-        call_bandwidth: float,
-        minimum_rate: float,
-        peak_rate: float,
-    ) -> None:
-        self._arrival = as_poisson_rate("arrival_rate", arrival_rate)
-        self._capacity = check.positive("capacity", capacity)
-        self._call_arrival = float(
-            check.rates("call_arrival_rate", call_arrival_rate, 0, zero=True)
-        )
-        self._call_service = check.positive("call_service_rate", call_service_rate)
-        self._bandwidth = check.positive("call_bandwidth", call_bandwidth)
-        self._minimum = check.positive("minimum_rate", minimum_rate)
-        self._peak = float(check.numbers("peak_rate", peak_rate, 0))
-        if self._peak < self._minimum:
-            raise ModelError(
-                f"peak_rate={self._peak:g} must be at least minimum_rate={self._minimum:g}"
-            )
+    `calls` holds the arrival rate, the service rate and the bandwidth of a call. Transfers are
+    admitted against the `reserved` capacity, and calls against the rest. If none is reserved,
+    anyone is admitted while every call and every transfer can have its guaranteed rate.
+    """
+    arrival_rate = as_poisson_rate("arrival_rate", arrival_rate)
+    capacity = check.positive("capacity", capacity)
+    call_arrival = float(check.rates("call_arrival_rate", calls[0], 0, zero=True))
+    call_service = check.positive("call_service_rate", calls[1])
+    bandwidth = check.positive("call_bandwidth", calls[2])
+    minimum = check.positive("minimum_rate", minimum_rate)
+    peak = float(check.numbers("peak_rate", peak_rate, 0))
+    if peak < minimum:
+        raise ModelError(f"peak_rate={peak:g} must be at least minimum_rate={minimum:g}")
+    name, room = ("capacity", capacity) if reserved is None else ("reserved", reserved)
+    if room > capacity:
+        raise ModelError(f"reserved={room:g} must not exceed capacity={capacity:g}")
 
-    def integrated(self) -> dict[str, Any]:
-        """Anyone is admitted while every call and every transfer can have its guaranteed rate."""
-        return self._rates("capacity", self._capacity, lambda k: self._capacity - k * self._minimum)
-
-    def mixed(self, reserved: float) -> dict[str, Any]:
-        """Transfers are admitted against the `reserved` capacity, and calls against the rest."""
-        reserved = check.positive("reserved", reserved)
-        if reserved > self._capacity:
-            raise ModelError(f"reserved={reserved:g} must not exceed capacity={self._capacity:g}")
-        return self._rates("reserved", reserved, lambda k: self._capacity - reserved)
-
-    def _rates(
-        self, name: str, room: float, room_for_calls: Callable[[int], float]
-    ) -> dict[str, Any]:
-        top = self._fit(room, self._minimum)
-        if not top:
-            raise ModelError(
-                f"{name}={room:g} admits no transfer at minimum_rate={self._minimum:g}"
-            )
-        check.at_most("the number of transfers that fit", top, MAX_LEVELS - 1, "raise minimum_rate")
-        widths = [self._fit(room_for_calls(k), self._bandwidth) + 1 for k in range(top + 1)]
-        check_size(widths)
-        capacities, environment = [], []
-        for k, width in enumerate(widths):
-            calls = np.arange(width)
-            free = np.maximum(self._capacity - calls * self._bandwidth, 0.0)
-            capacities.append(np.minimum(k * self._peak, free) if k else np.zeros(width))
-            jumps = self._call_arrival * np.eye(width, k=1) + np.diag(
-                self._call_service * calls[1:], -1
-            )
-            environment.append(jumps - np.diag(jumps.sum(axis=1)))
-        return {
-            "arrival_rates": [np.full(width, self._arrival) for width in widths],
-            "capacities": capacities,
-            "environment": environment,
-            # Where the next level has no room for this many calls, the row is empty and blocks.
-            "on_arrival": [np.eye(widths[k], widths[k + 1]) for k in range(top)],
-        }
-
-    def _fit(self, room: float, each: float) -> int:
+    def fit(space: float, each: float) -> int:
         """How many fit, where 0.3 holds three of 0.1."""
-        return math.floor(min((room + 1e-12 * self._capacity) / each, 1e18))
+        return math.floor(min((space + 1e-12 * capacity) / each, 1e18))
+
+    top = fit(room, minimum)
+    if not top:
+        raise ModelError(f"{name}={room:g} admits no transfer at minimum_rate={minimum:g}")
+    check.at_most("the number of transfers that fit", top, MAX_LEVELS - 1, "raise minimum_rate")
+    widths = [fit(capacity - (reserved or k * minimum), bandwidth) + 1 for k in range(top + 1)]
+    check_size(widths)
+    capacities, environment = [], []
+    for k, width in enumerate(widths):
+        counts = np.arange(width)
+        free = np.maximum(capacity - counts * bandwidth, 0.0)
+        capacities.append(np.minimum(k * peak, free) if k else np.zeros(width))
+        jumps = call_arrival * np.eye(width, k=1) + np.diag(call_service * counts[1:], -1)
+        environment.append(jumps - np.diag(jumps.sum(axis=1)))
+    return {
+        "arrival_rates": [np.full(width, arrival_rate) for width in widths],
+        "capacities": capacities,
+        "environment": environment,
+        # Where the next level has no room for this many calls, the row is empty and blocks.
+        "on_arrival": [np.eye(widths[k], widths[k + 1]) for k in range(top)],
+    }
