@@ -16,7 +16,7 @@ from ..laws import MMPP, Law
 from ..queues import Sojourn, StateDependentQueue, servers
 from ..queues._replay import replayer
 from ..simulation import Simulation, _streams
-from ..simulation._engine import Jobs
+from ..simulation._engine import blank
 from ..simulation._estimates import warn_if_short
 from ..simulation._machines import ROUND_ROBIN
 from .loop import Loop
@@ -205,8 +205,7 @@ class SteadyModel:
         self, trace: Trace, capacity: float, levels: Sequence[float]
     ) -> list[Prediction]:
         sojourns = trace.sojourns(capacity)
-        unused: Any = [np.zeros(len(sojourns), dtype=np.int64)] * 4
-        run = Simulation(Jobs(sojourns, trace.sizes[trace.kept], *unused))
+        run = Simulation(blank(len(sojourns))._replace(sojourns=sojourns))
         with warnings.catch_warnings(record=True) as complaints:
             warnings.simplefilter("always", ShortRunWarning)
             warn_if_short(sojourns, 0.0)

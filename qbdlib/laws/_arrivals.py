@@ -46,6 +46,19 @@ def as_poisson_rate(name: str, value: Any) -> float:
     return check.positive(name, value)
 
 
+def as_arrival_times(value: ArrayLike) -> Any:
+    """Checked times, to be subtracted from each other before they are made floats.
+
+    Nanosecond stamps have more digits than a float, and their differences do not. So whole numbers
+    stay whole, and are counted from the earliest.
+    """
+    times, stamps = check.numbers("arrival_times", value, 1), np.asarray(value)
+    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
+    if stamps.dtype.kind in "iu" and len(stamps):
+        return stamps.astype(np.uint64) - stamps.min().astype(np.uint64)
+    return times
+
+
 def _as_gap(name: str, gap: Any) -> Law:
     zero = isinstance(gap, Real) and gap == 0
     return Discrete(np.zeros(1), np.ones(1)) if zero else as_law(name, gap)

@@ -11,7 +11,7 @@ from .._base import Floats
 from .._errors import ModelError
 from ..numerics.fitting._hidden_counts import Chain, Record, record, step
 from ..numerics.fitting._model_order import best_order, improve
-from ._arrivals import MMPP
+from ._arrivals import MMPP, as_arrival_times
 
 # The arrivals in a typical window. Fewer say little about the rate, and more hide short bursts.
 _NEIGHBOURS = 8
@@ -78,17 +78,13 @@ def fit_arrivals(
 
 def elapsed(arrival_times: ArrayLike) -> Floats:
     """The times since the first arrival, in rising order. They must span some time."""
-    times = check.numbers("arrival_times", arrival_times, 1)
-    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
+    times = as_arrival_times(arrival_times)
     if not len(times) or times.min() == times.max():
         raise ModelError(
             f"the {len(times):,} arrival times span no time, so they have no rate; "
             "give at least two different times"
         )
-    stamps = np.asarray(arrival_times)
-    # Nanosecond stamps have more digits than a float, and their differences do not.
-    exact = stamps if stamps.dtype.kind in "iu" and times.min() > 0 else times
-    return np.sort(exact - exact.min()).astype(float)
+    return np.sort(times - times.min()).astype(float)
 
 
 def clock_tick(times: Floats) -> float:

@@ -19,8 +19,9 @@ from .._routing.table import NAMES
 from .._routing.to_rtol import RoutedToRtol
 from .._solvers.method import Problem
 from .._solvers.monte_carlo.models import simulated
+from .._solvers.monte_carlo.relaxation import memory_of
 from ..laws._for_solvers import type_rates
-from ..simulation._engine import MAX_JOBS, Jobs, follow
+from ..simulation._engine import MAX_JOBS, follow
 from ..simulation._estimates import MIN_JOBS, Simulation, warn_if_short
 
 
@@ -139,11 +140,12 @@ class Queue(Immutable, Summarised):
         check.at_most(
             "jobs + warm_up", jobs + warm_up, MAX_JOBS, "make several runs with other seeds"
         )
-        model = simulated(self._model)
-        columns = follow(model, jobs + warm_up, seed, progress)
-        kept = Jobs._make(None if column is None else column[warm_up:] for column in columns)
-        warn_if_short(kept.sojourns, model.memory)
-        return Simulation(kept)
+        model, memory = simulated(self._model), memory_of(self._model)
+        run = Simulation(
+            follow(model, jobs + warm_up, seed, progress), warm_up, self._model.service
+        )
+        warn_if_short(run.sojourn_times, memory)
+        return run
 
     def _waiting(self, size: ArrayLike | None, **options: Any) -> Sojourn:
         return self.queueing_time(size, **options)

@@ -12,7 +12,8 @@ from .. import _checks as check
 from .._base import Floats, Integers
 from .._errors import ModelError
 from .._models.shares import ONE_SERVER, Share, check_share, job_speeds, read_bound, read_speed
-from ..simulation import _machines, _servers, _streams
+from ..laws._arrivals import as_arrival_times
+from ..simulation import _machines, _streams
 from ..simulation._engine import MAX_JOBS, Model, follow
 
 # Rounding can make a user's request seem to start before the last one has ended. Overlaps up to
@@ -79,7 +80,10 @@ def replayer(
 ) -> Callable[[float, bool], Floats]:
     """`replay` as a function of the speed and `progress`, so that a search sorts its jobs once."""
     check.entries("arrival_times", arrival_times, MAX_JOBS, "replay the log in parts")
-    order, gaps = _gaps(arrival_times)
+    times = as_arrival_times(arrival_times)
+    check.refuse("arrival_times", times, np.abs(times) > 1e300, "must be within ±1e300")
+    order = np.argsort(times, kind="stable")
+    gaps = np.diff(times[order], prepend=times[order[:1]]).astype(float)
     work = check.rates("sizes", sizes, zero=True)
     check.length("sizes", work, len(order), "one for each of arrival_times")
     check_share(share)
@@ -93,7 +97,7 @@ def replayer(
         )
     most, requests = min(len(order) or 1, limit or MAX_JOBS), None
     if users is not None:
-        requests = _closed_loop(arrival_times, work, order, users, durations)
+        requests = _closed_loop(times, work, order, users, durations)
         most = min(most, requests.users.max(initial=0) + 1)
     elif machines > 1:
         requests = _machines.fixed(gaps, work[order])
@@ -103,8 +107,7 @@ def replayer(
     def at(speed: float, progress: bool) -> Floats:
         speeds, sojourns = partial(job_speeds, share, speed, most), np.empty(len(order))
         if requests is None:
-            fresh = batch._replace(gaps=batch.gaps.copy())  # the event loop counts the gaps down
-            model = Model(lambda rng: iter([fresh]), _servers.with_speeds(speeds), limit=limit)
+            model = Model(lambda rng: iter([batch]), speeds, limit=limit)
             sojourns[order] = follow(model, len(order), 0, progress).sojourns
         elif len(order):
             found = _machines.run(requests, speeds, most, machines, balance, seed, progress)
@@ -112,22 +115,6 @@ def replayer(
         return sojourns
 
     return at
-
-
-def _gaps(arrival_times: ArrayLike) -> tuple[Integers, Floats]:
-    """The order in which the jobs arrive, and the gap before each."""
-    times = check.numbers("arrival_times", arrival_times, 1)
-    check.refuse("arrival_times", times, np.abs(times) > 1e300, "must be finite, and within ±1e300")
-    stamps = np.asarray(arrival_times)
-    order = np.argsort(stamps if stamps.dtype.kind in "iu" else times, kind="stable")
-    rising = _subtractable(stamps)[order]
-    return order, np.diff(rising, prepend=rising[:1]).astype(float)
-
-
-def _subtractable(times: ArrayLike) -> Any:
-    """Nanosecond stamps have more digits than a float, and their differences do not."""
-    stamps = np.asarray(times)
-    return stamps.astype(np.uint64 if stamps.dtype.kind in "iu" else float, copy=False)
 
 
 def numbered(users: Any) -> Integers:
@@ -149,13 +136,13 @@ def successions(users: Integers) -> tuple[Integers, Integers]:
 
 
 def _closed_loop(
-    arrival_times: Any, work: Floats, order: Integers, users: Any, durations: Any
+    times: Any, work: Floats, order: Integers, users: Any, durations: Any
 ) -> _machines.Requests:
     """The jobs in order of arrival, with each user's later jobs released by the earlier ones."""
     senders, stays = numbered(users), check.rates("durations", durations, zero=True)
     for name, values in ("users", senders), ("durations", stays):
         check.length(name, values, len(order), "one for each of arrival_times")
-    times, senders, stays = _subtractable(arrival_times)[order], senders[order], stays[order]
+    times, senders, stays = times[order], senders[order], stays[order]
     earlier, later = successions(senders)
     pauses = (times[later] - times[earlier]) - stays[earlier]
     if -pauses[pauses < 0].sum() > _MOST_OVERLAP * stays.sum():

@@ -1,11 +1,11 @@
 """The work that jobs brought, from the times that they were measured to take."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats, finite
 from .._models.shares import ONE_SERVER, Share, check_share, read_share
+from ..laws._arrivals import as_arrival_times
 from ..numerics._attained_service import attained_service
 
 
@@ -24,17 +24,12 @@ def work_from_durations(
         durations: The measured sojourn time of each job, which may be 0.
         share: While n jobs are present, each is served at ``share(n)``.
     """
-    times = check.numbers("arrival_times", arrival_times, 1)
-    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
+    times = as_arrival_times(arrival_times).astype(float)
     stays = check.rates("durations", durations, zero=True)
     check.length("durations", stays, len(times), "one for each of arrival_times")
     check_share(share)
     if not len(times):
         return stays
-    # Nanosecond stamps have more digits than a float, and their differences do not.
-    stamps = np.asarray(arrival_times)
-    if stamps.dtype.kind in "iu":
-        times = (stamps.astype(np.uint64) - stamps.min().astype(np.uint64)).astype(float)
     finite(lambda: (times + stays).max() - times.min(), "the end of the last job")
     return finite(
         lambda: attained_service(times, stays, lambda counts: read_share(share, counts)), "the work"

@@ -1,4 +1,4 @@
-"""Feeding the event loops, a fraction of a second at a time."""
+"""Feeding the event loop, a fraction of a second at a time."""
 
 import time
 from collections import deque
@@ -13,11 +13,8 @@ import numpy as np
 from .. import _checks as check
 from .._base import Floats, Integers, finite
 from .._progress import Progress
-from ..laws import Law
-from ._controls import known_moment
 from ._heap import JOB
 from ._kernels import STATE, Tables, serve
-from ._servers import Server
 from ._streams import BATCH, Batch
 
 MAX_JOBS = 30_000_000
@@ -30,26 +27,22 @@ _AHEAD, _QUICK = 8, 0.2
 class Model(NamedTuple):
     """A queue, as the simulator sees it.
 
-    Without a `server`, jobs are served one at a time in random order. `memory` is roughly the
-    number of jobs over which the queue remembers its past, as far as its parameters tell.
-    At most `limit` jobs are in service and `room` present. Those two need a server with one
-    phase, and jobs of one weight. `sizes` is the law of the stream's sizes, if they have one.
+    The `server` is a random environment, or else gives the speed of each of n jobs in service.
+    At most `limit` jobs are in service and `room` present; those two need jobs of one weight and no
+    environment. Waiting jobs start FCFS, or in random order if `shuffled`.
     """
 
     stream: Callable[..., Iterator[Batch]]
-    server: Server | None
-    memory: float = 0.0
+    server: Tables | Callable[[Integers], Floats]
     limit: int | None = None
     room: int | None = None
-    sizes: Law | None = None
+    shuffled: bool = False
 
 
 class Jobs(NamedTuple):
     """One entry for each job, in the order of arrival.
 
     `blocked` counts the losses before it, and `waits` is the time until its service starts.
-    `size_means` and `square_means` hold the true means of its size and of the square of its size,
-    if the intervals need them as controls.
     """
 
     sojourns: Floats
@@ -58,43 +51,55 @@ class Jobs(NamedTuple):
     phases: Integers
     classes: Integers
     blocked: Integers
-    waits: Floats | None = None
-    size_means: Floats | None = None
-    square_means: Floats | None = None
+    waits: Floats
+
+
+def blank(count: int) -> Jobs:
+    """Records to be filled in. A long column that is never written to takes no memory."""
+    sojourns, sizes, waits = (np.zeros(count) for _ in range(3))
+    present, phases, classes, blocked = (np.zeros(count, np.int64) for _ in range(4))
+    return Jobs(sojourns, sizes, present, phases, classes, blocked, waits)
 
 
 class System:
-    """The jobs that are present, in `served` and in `line`, and the `state` of the event loop."""
+    """The jobs that are present, in `served` and in `line`, and the `state` of the event loop.
+
+    `rules` holds the last three arguments of `serve`.
+    """
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self.model, self.rng = model, rng
+        self._server, limit, room = model.server, model.limit, model.room
+        tables = model.server if isinstance(model.server, Tables) else None
+        bounds = (limit or check.MAX_COUNT, room or -1) if limit or room else None
+        self.rules = tables, bounds, rng if tables or model.shuffled else None
         self.states, (self.served, self.line) = np.zeros(1, STATE), np.zeros((2, 64), JOB)
-        self.capacities = model.server(len(self.served)) if callable(model.server) else None
+        self.state["gap"] = np.inf
+        self._capacities = self._read_capacities()
 
     @property
     def state(self) -> Any:
         """A view of the state, through which it can be changed."""
         return self.states[0]
 
-    def step(self, coming: Batch, jobs: Jobs) -> None:
-        """Serve for a fraction of a second at most, and write into `jobs`."""
-        serve.py_func(self.memory(), coming, jobs, *self.server())
+    def step(self, coming: Batch, end: int, jobs: Jobs) -> None:
+        """Serve until `end` jobs of the batch have arrived, or for a fraction of a second."""
+        serve(self.memory(), coming, end, jobs, *self.rules)
 
-    def memory(self) -> tuple[Any, Any, Any]:
-        """All that the event loop changes, with a place for one more job."""
+    def memory(self) -> tuple[Any, ...]:
+        """The first argument of `serve`, with a place for one more job."""
         if self.state["jobs"] == len(self.served):
             self.served = _doubled(self.served)
-            if callable(self.model.server):
-                self.capacities = self.model.server(len(self.served))
+            self._capacities = self._read_capacities()
         if self.state["waiting"] == len(self.line):
             self.line = _doubled(self.line)
-        return self.states, self.served, self.line
+        return self.states, self.served, self.line, self._capacities
 
-    def server(self) -> tuple[Any, ...]:
-        """The last arguments of `serve`."""
-        server, limit, room = self.model.server, self.model.limit, self.model.room
-        bounds = (limit or check.MAX_COUNT, room or -1) if limit or room else None
-        return self.capacities, server if isinstance(server, Tables) else None, bounds, self.rng
+    def _read_capacities(self) -> Floats:
+        """By the state of the environment, or else for each number of jobs that `served` holds."""
+        if isinstance(self._server, Tables):
+            return self._server.capacities
+        counts = np.arange(len(self.served)) + 1
+        return np.append(0.0, counts * self._server(counts))
 
 
 def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
@@ -103,7 +108,7 @@ def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
     Jobs go on arriving until then, or the last ones would have the server to themselves.
     """
     stream_rng, loop_rng = np.random.default_rng(seed).spawn(2)
-    jobs = _blank(model, count)
+    jobs = blank(count)
     system = System(model, loop_rng)
     state = system.state
     state["left"] = count
@@ -111,32 +116,15 @@ def follow(model: Model, count: int, seed: int, progress: bool) -> Jobs:
     with Progress("simulation", count, "jobs", shown=progress) as bar, closing(stream):
         batch = next(stream)
         while state["left"]:
-            while state["position"] == len(batch.sizes):
+            if state["position"] < len(batch.sizes):
+                system.step(batch, len(batch.sizes), jobs)
+            else:  # a batch is empty if none of its jumps brought an arrival
                 state["events"] += BATCH * (not len(batch.sizes))
-                _check_pace(int(state["events"]), int(state["arrivals"]), count)
-                bar.advance(0)
                 batch, state["position"] = next(stream), 0
-            system.step(batch, jobs)
             _check_pace(int(state["events"]), int(state["arrivals"]), count)
             bar.advance(count - int(state["left"]) - bar.done)
     finite(lambda: jobs.sojourns.max(initial=0.0), "a sojourn time")
-    if model.server is None:
-        np.subtract(jobs.sojourns, jobs.sizes, out=jobs.waits)
-    if model.sizes is None:
-        return jobs
-    means, squares = (known_moment(model.sizes, power, count) for power in (1, 2))
-    return jobs._replace(size_means=means, square_means=squares)
-
-
-def _blank(model: Model, count: int) -> Jobs:
-    """Columns to be filled in. Those that this model leaves at 0 take no memory."""
-    admits = bool(model.limit or model.room)
-    blocks, queues = admits or isinstance(model.server, Tables), admits or model.server is None
-    sojourns, sizes = (np.empty(count) for _ in range(2))
-    present, phases, classes = (np.zeros(count, np.int64) for _ in range(3))
-    blocked = np.zeros(count, np.int64) if blocks else np.broadcast_to(np.int64(0), count)
-    waits = np.zeros(count) if queues else np.broadcast_to(0.0, count)
-    return Jobs(sojourns, sizes, present, phases, classes, blocked, waits)
+    return jobs
 
 
 def _recorded(stream: Iterator[Batch], jobs: Jobs) -> Iterator[Batch]:

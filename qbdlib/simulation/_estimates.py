@@ -12,9 +12,9 @@ from .. import _checks as check
 from .._base import Floats, Integers, unwrap
 from .._errors import ModelError, ShortRunWarning
 from .._progress import tracked
-from ._controls import correction
+from ..laws import Law
 from ._engine import Jobs
-from ._intervals import margins
+from ._intervals import control_mean, correction, margins
 
 BATCHES = 24
 MIN_JOBS = 10 * BATCHES
@@ -48,19 +48,19 @@ class Simulation:
     ``values=run.waiting_times``.
     """
 
-    def __init__(self, jobs: Jobs) -> None:
-        waits = np.zeros(len(jobs.sizes)) if jobs.waits is None else jobs.waits
-        for array in (*jobs[:6], waits):
-            array.flags.writeable = False
-        self.sojourn_times: Floats = jobs.sojourns
-        self.waiting_times: Floats = waits
-        self.sizes: Floats = jobs.sizes
-        self.present: Integers = jobs.present
-        self.phases: Integers = jobs.phases
-        self.job_classes: Integers = jobs.classes
-        self._blocked = jobs.blocked
-        self._excess_work = _excess(jobs.sizes, 1, jobs.size_means)
-        self._excess_squares = _excess(jobs.sizes, 2, jobs.square_means)
+    def __init__(self, jobs: Jobs, warm_up: int = 0, law: Law | None = None) -> None:
+        kept = Jobs._make(column[warm_up:] for column in jobs)
+        for column in kept:
+            column.flags.writeable = False
+        self.sojourn_times: Floats = kept.sojourns
+        self.waiting_times: Floats = kept.waits
+        self.sizes: Floats = kept.sizes
+        self.present: Integers = kept.present
+        self.phases: Integers = kept.phases
+        self.job_classes: Integers = kept.classes
+        self._blocked = kept.blocked
+        self._excess_work = _excess(kept.sizes, 1, law, len(jobs.sizes))
+        self._excess_squares = _excess(kept.sizes, 2, law, len(jobs.sizes))
 
     def __repr__(self) -> str:
         return f"<Simulation of {len(self.sizes):,} jobs>"
@@ -100,14 +100,10 @@ class Simulation:
             value = ordered[int(level * len(ordered))]
             _warn_if_rare((chosen >= value) & mask, f"p={level:g}")
             ends = self._levels_around(level, (chosen > value) & mask, mask)
-            low, high = (int(end * len(ordered)) for end in ends)
-            rows.append(
-                (
-                    value,
-                    ordered[low] if low > 0 else floor,
-                    ordered[high] if high < len(ordered) - 1 else math.inf,
-                )
-            )
+            first, last = (int(end * len(ordered)) for end in ends)
+            low = ordered[first] if first > 0 else floor
+            high = ordered[last] if last < len(ordered) - 1 else math.inf
+            rows.append((value, low, high))
         return _gathered(rows, levels.shape)
 
     def blocking_probability(self) -> Estimate:
@@ -130,7 +126,8 @@ class Simulation:
                 low = 1 - (1 - low) * tail.low / wide.low if wide.low > 0 else 0.0
         return low, high
 
-    def _mask(self, where: ArrayLike | None) -> Any:
+    def _chosen(self, values: ArrayLike | None, where: ArrayLike | None) -> tuple[Floats, Any]:
+        """The checked values, with 0 for each job that is left out, and the mask of the others."""
         mask = np.ones(len(self.sizes), dtype=bool) if where is None else np.asarray(where)
         if mask.dtype != bool or mask.shape != self.sizes.shape:
             raise ModelError(
@@ -139,10 +136,6 @@ class Simulation:
         if not mask.any():
             raise ModelError("where selects no job; widen it, or simulate more jobs")
         _warn_if_rare(mask, "where")
-        return mask
-
-    def _chosen(self, values: ArrayLike | None, where: ArrayLike | None) -> tuple[Floats, Any]:
-        mask = self._mask(where)
         if values is None:
             return (self.sojourn_times if where is None else mask * self.sojourn_times), mask
         raw = np.asarray(values)
@@ -157,9 +150,7 @@ class Simulation:
 
 def warn_if_short(sojourns: Floats, memory: float) -> None:
     """Warn if the queue's parameters, or the run itself, show that its batches are too short."""
-    count = len(sojourns)
-    starts = _starts(count, 10 * BATCHES)
-    means = np.add.reduceat(sojourns, starts) / np.diff(starts, append=count)
+    count, means = len(sojourns), _batch_means(sojourns, 10 * BATCHES)
     means = np.where(np.ptp(means) > 1e-9 * means.mean(), means - means.mean(), 0.0)
     means /= np.abs(means).max() or 1.0
     if math.isinf(memory):
@@ -178,6 +169,11 @@ def _starts(count: int, parts: int = BATCHES) -> Integers:
     return np.arange(parts) * count // parts
 
 
+def _batch_means(values: Floats, parts: int = BATCHES) -> Floats:
+    starts = _starts(len(values), parts)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
 def _warn_if_rare(mask: Any, what: str) -> None:
     batches = np.logical_or.reduceat(mask, _starts(len(mask))).sum()
     if batches < BATCHES * 2 // 3:
@@ -188,13 +184,13 @@ def _warn_if_rare(mask: Any, what: str) -> None:
         warnings.warn(message, ShortRunWarning, stacklevel=3)
 
 
-def _excess(sizes: Floats, power: int, means: Floats | None) -> Floats | None:
-    """For each batch, the relative excess of a power of the sizes over its true mean."""
-    if means is None:
-        return None
-    starts = _starts(len(sizes))
-    sums = np.add.reduceat((sizes / means[0] ** (1 / power)) ** power, starts)
-    return sums / np.diff(starts, append=len(sizes)) - 1
+def _excess(sizes: Floats, power: int, law: Law | None, count: int) -> Floats | None:
+    """For each batch, the relative excess of a power of the sizes over its true mean.
+
+    It is None if their `law` is unknown, or if a run of `count` jobs needs no such control.
+    """
+    mean = None if law is None else control_mean(law, power, count)
+    return None if mean is None else _batch_means((sizes / mean ** (1 / power)) ** power) - 1
 
 
 def _ratio(top: Any, bottom: Any, excess: Floats | None) -> Estimate:
@@ -204,12 +200,12 @@ def _ratio(top: Any, bottom: Any, excess: Floats | None) -> Estimate:
     """
     above, below = (np.add.reduceat(x, _starts(len(x)), dtype=float) for x in (top, bottom))
     value = float(above.sum() / below.sum())
-    residuals = above - value * below
-    under, over = margins(residuals / below.mean(), 0.95, BATCHES - 1, _SKEW_ALLOWANCE)
+    errors = (above - value * below) / below.mean()
+    under, over = margins(errors, 0.95, BATCHES - 1, _SKEW_ALLOWANCE)
     if not over > 0:
         return Estimate(value, value, value)
     low, high = value - under, value + over
-    shift = 0.0 if excess is None else correction(residuals / below.mean(), excess)
+    shift = 0.0 if excess is None else correction(errors, excess)
     return Estimate(value, float(low + min(shift, 0.0)), float(high + max(shift, 0.0)))
 
 

@@ -18,26 +18,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import EPS, Floats, Integers, finite
-from .._compiled import compiled
+from .._compiled import inlined
 from .._progress import Progress
-from ._heap import JOB, add, inlined, pop, push
+from ._heap import JOB, SUM, add, minus, pop, push
+from ._kernels import EVENTS_PER_CALL, loop
 
 BALANCES = ROUND_ROBIN, RANDOM, LEAST_CONNECTIONS = "round robin", "random", "least connections"
 #: Each machine takes about 150 bytes, whether it gets a job or not.
 MAX_MACHINES = 1_000_000
-# The loop returns after so many events, a fraction of a second, so that Ctrl-C is heard.
-_EVENTS_PER_CALL = 500_000
 # In floats 0.1 + 0.2 is after 0.3. So a departure counts as simultaneous with an arrival that is
 # earlier only by the rounding of the clock, if that is also a negligible part of the job's stay.
 _ROUNDING, _NEGLIGIBLE = 4 * EPS, 1e-6
+_NEVER = complex(np.inf)
 
-# An entry of a tournament tree. The least `value` + `error` wins, and then the least `rank`.
-_ENTRY = np.dtype([("value", "f8"), ("error", "f8"), ("rank", "i8"), ("slot", "i8")])
+# An entry of a tournament tree. The least `value` wins, and then the least `rank`.
+_ENTRY = np.dtype([("value", SUM), ("rank", np.int64), ("slot", np.int64)])
 # A machine's heap and its FCFS line, a ring, each have `places` from `base` on in shared arrays.
 # Of the jobs that it has `received`, so many were `admitted` to service, and so many have `left`.
 _MACHINE = np.dtype(
-    [(name + part, "f8") for name in ("clock", "service", "due") for part in ("", "_error")]
-    + [(name, "i8") for name in ("base", "places", "received", "admitted", "left")]
+    [(name, SUM) for name in ("clock", "service", "due")]
+    + [(name, np.int64) for name in ("base", "places", "received", "admitted", "left")]
 )
 
 
@@ -85,15 +85,13 @@ def run(
     calendar = _tree(len(farm) + requests.users.max() + 2, np.inf)
     fewest = _tree(len(farm) if balance == LEAST_CONNECTIONS else 0, 0.0)
     sojourns, chosen, counts = np.empty(count), np.empty(count, np.int64), np.zeros(2, np.int64)
-    stores, table, needed = (farm, heaps, lines, calendar, fewest), np.empty(0), 1
+    stores, table, needed = (farm, heaps, lines, calendar, fewest, routes), np.empty(0), 1
     with Progress("replay", count, "jobs", shown=progress) as bar:
         while counts[1] < count:
             # The share is read only a little past the counts that occur.
             if needed + 1 >= len(table):
                 table = np.append(0.0, speeds(np.arange(2 * needed) + 1))
-            needed = _events(
-                counts, stores, tuple(requests), routes, table, limit, sojourns, chosen
-            )
+            needed = _events(counts, stores, requests, table, limit, (sojourns, chosen))
             bar.advance(int(counts[1]) - bar.done)
     finite(sojourns.max, "a sojourn time")
     return sojourns, chosen
@@ -107,95 +105,75 @@ def _tree(slots: int, value: float) -> Any:
 
 
 @inlined
-def _enter(tree: Any, slot: int, value: float, error: float, rank: int) -> None:
+def _enter(tree: Any, slot: int, value: complex, rank: int) -> None:
     """Change one slot, and play its matches again up to the root."""
     node = len(tree) // 2 + slot
     while node:
         entry, rival = tree[node], tree[node ^ 1]
-        entry.value, entry.error, entry.rank, entry.slot = value, error, rank, slot
-        lead = (value - rival.value) + (error - rival.error)
+        entry.value, entry.rank, entry.slot = value, rank, slot
+        lead = minus(value, rival.value)
         if lead > 0 or (lead == 0 and rival.rank < rank):
-            value, error, rank, slot = rival.value, rival.error, rival.rank, rival.slot
+            value, rank, slot = rival.value, rival.rank, rival.slot
         node >>= 1
 
 
-@compiled(nogil=True, error_model="numpy")
-def _events(
-    counts: Any,
-    stores: Any,
-    requests: Any,
-    routes: Any,
-    speeds: Any,
-    limit: int,
-    sojourns: Any,
-    chosen: Any,
-) -> int:
+@loop
+def _events(counts: Any, stores: Any, requests: Any, speeds: Any, limit: int, record: Any) -> int:
     """Carry on from `counts`, the arrivals and departures so far. Returns the most jobs served."""
-    farm, heaps, lines, calendar, fewest = stores
+    farm, heaps, lines, calendar, fewest, routes = stores
     sizes, delays, following, released, users = requests
+    sojourns, chosen = record
     fixed, most = len(farm), 1
     if not counts[0]:
-        _enter(calendar, fixed, 0.0, 0.0, 0)
+        _enter(calendar, fixed, 0j, 0)
         for slot in range(len(fewest) // 2):
-            _enter(fewest, slot, 0.0, 0.0, slot)
-    for _ in range(_EVENTS_PER_CALL):
+            _enter(fewest, slot, 0j, slot)
+    for _ in range(EVENTS_PER_CALL):
         if counts[1] == len(sizes) or most + 1 == len(speeds):
             break
-        event = calendar[1]
-        slot, job, now, error = event.slot, event.rank, event.value, event.error
-        if now == np.inf:  # the clock has overflowed, which the caller reports
-            sojourns[0], counts[1] = now, len(sizes)
+        slot, job, now = calendar[1].slot, calendar[1].rank, calendar[1].value
+        if now.real == np.inf:  # the clock has overflowed, which the caller reports
+            sojourns[0], counts[1] = np.inf, len(sizes)
             break
         if slot < fixed:
-            where, now, error = slot, farm[slot].due, farm[slot].due_error
+            where, now = slot, farm[slot].due
         else:
             where = fewest[1].slot if len(fewest) else routes[counts[0]]
         machine = farm[where]
         heap = heaps[machine.base :]
         served = machine.admitted - machine.left
-        if served:
-            gain = speeds[served] * ((now - machine.clock) + (error - machine.clock_error))
-            machine.service, machine.service_error = add(
-                machine.service, machine.service_error, gain
-            )
-        else:
-            machine.service = machine.service_error = 0.0
-        machine.clock, machine.clock_error = now, error
+        gain = speeds[served] * minus(now, machine.clock)
+        machine.clock, machine.service = now, add(machine.service, gain) if served else 0j
 
-        if slot < fixed:
+        if slot < fixed:  # a departure
             job = heap[0].id
-            sojourns[job] = max((now - heap[0].arrived) + (error - heap[0].arrived_error), 0.0)
-            machine.service, machine.service_error = heap[0].finish, heap[0].finish_error
+            sojourns[job] = max(minus(now, heap[0].arrived), 0.0)
+            machine.service = heap[0].finish
             served, machine.left, counts[1] = served - 1, machine.left + 1, counts[1] + 1
             pop(heap, np.uint64(served))
             slot, job = fixed + 1 + users[job], released[job]
-        else:
+        else:  # an arrival, which joins the line
             entry = lines[machine.base + machine.received % machine.places]
-            entry.id, entry.arrived, entry.arrived_error = job, now, error
+            entry.id, entry.arrived = job, now
             chosen[job], machine.received, counts[0] = where, machine.received + 1, counts[0] + 1
             job = following[job]
-        start, start_error = add(now, error, delays[job]) if job >= 0 else (np.inf, 0.0)
-        _enter(calendar, slot, start, start_error, job)
+        _enter(calendar, slot, add(now, delays[job]) if job >= 0 else _NEVER, job)
 
         if served < limit and machine.admitted < machine.received:
             first = lines[machine.base + machine.admitted % machine.places]
-            finish, finish_error = add(machine.service, machine.service_error, sizes[first.id])
-            entry = push(heap, np.uint64(served), finish, finish_error)
+            entry = push(heap, np.uint64(served), add(machine.service, sizes[first.id]))
             entry.id, entry.arrived = first.id, first.arrived
-            entry.arrived_error = first.arrived_error
             served, machine.admitted = served + 1, machine.admitted + 1
             most = max(most, served)
-        due, due_error = np.inf, 0.0
+        due = _NEVER
         if served:
-            work = (heap[0].finish - machine.service) + (
-                heap[0].finish_error - machine.service_error
-            )
-            machine.due, machine.due_error = add(now, error, max(work, 0.0) / speeds[served])
-            if machine.due < np.inf:
-                due = machine.due
-                slack = min(_ROUNDING * due, _NEGLIGIBLE * (due - heap[0].arrived))
-                due_error = machine.due_error - slack
-        _enter(calendar, where, due, due_error, -1)
+            work = max(minus(heap[0].finish, machine.service), 0.0)
+            machine.due = add(now, work / speeds[served])
+            time = machine.due.real
+            if time < np.inf:
+                slack = min(_ROUNDING * time, _NEGLIGIBLE * (time - heap[0].arrived.real))
+                due = complex(time, machine.due.imag - slack)
+        _enter(calendar, where, due, -1)
         if len(fewest):
-            _enter(fewest, where, float(machine.received - machine.left), 0.0, where)
+            _enter(fewest, where, complex(machine.received - machine.left), where)
     return most

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qbdlib as q
-from qbdlib.simulation import _engine, _servers, _streams
+from qbdlib.simulation import _engine, _streams
 
 ONE = q.Exponential(1.0)
 BURSTS = q.MMPP([0.3, 2.0], [[-0.2, 0.2], [0.8, -0.8]])
@@ -21,7 +21,7 @@ def watched(threads, fails_at=None):
                 raise q.ModelError("a bad draw")
             yield batch
 
-    return _engine.Model(stream, _servers.SINGLE)
+    return _engine.Model(stream, lambda counts: 1 / counts)
 
 
 @pytest.mark.parametrize(

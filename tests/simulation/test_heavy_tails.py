@@ -9,7 +9,7 @@ from support import close
 
 import qbdlib as q
 from qbdlib._solvers.monte_carlo.relaxation import arrival_memory
-from qbdlib.simulation import _engine
+from qbdlib.simulation import _estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::qbdlib.ShortRunWarning")
 
@@ -21,7 +21,7 @@ def estimates(run):
 
 
 def without_controls(monkeypatch):
-    monkeypatch.setattr(_engine, "known_moment", lambda *arguments: None)
+    monkeypatch.setattr(_estimates, "control_mean", lambda *arguments: None)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from hypothesis import given
 from support import close, rngs, within
 
 import qbdlib as q
-from qbdlib.simulation import _servers, _streams
+from qbdlib.simulation import _streams
 from qbdlib.simulation._engine import Model, follow
 
 
@@ -61,7 +61,7 @@ def test_waits_and_losses_job_by_job(limit, room):
     jobs, waits, stays = naive(np.cumsum(gaps), sizes, lambda n: Fraction(1, n), limit, room)
     batch = _streams.plain(np.append(gaps, np.inf), np.append(sizes, 0))
     batch = batch._replace(phases=np.arange(261))
-    model = Model(lambda rng: iter([batch]), _servers.SINGLE, 0, limit, room)
+    model = Model(lambda rng: iter([batch]), lambda counts: 1 / counts, limit, room)
     run = follow(model, len(jobs), 0, False)
     assert run.phases.tolist() == jobs
     assert run.sizes.tolist() == sizes[jobs].tolist()

@@ -13,7 +13,7 @@ from support import close, rngs, within
 
 import qbdlib as q
 from qbdlib import _progress
-from qbdlib.simulation import _kernels
+from qbdlib.simulation import _engine
 
 pytestmark = pytest.mark.filterwarnings("error::qbdlib.ShortRunWarning")
 
@@ -201,7 +201,7 @@ def test_an_event_that_was_hardly_seen_warns():
 
 
 def test_a_run_can_be_interrupted_and_shows_its_progress(monkeypatch, capsys):
-    loop, calls = _kernels.share, itertools.count()
+    loop, calls = _engine.serve, itertools.count()
 
     def interrupted(memory, *arguments):
         if next(calls) == 3:
@@ -211,7 +211,7 @@ def test_a_run_can_be_interrupted_and_shows_its_progress(monkeypatch, capsys):
 
     MM1.simulate(10_000)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(_kernels, "share", interrupted)
+    monkeypatch.setattr(_engine, "serve", interrupted)
     monkeypatch.setattr(_progress, "DELAY", 0)
     with pytest.raises(KeyboardInterrupt):
         MM1.simulate(10_000_000)

@@ -1,76 +1,58 @@
-"""A model as the simulator sees it: a stream of jobs, a server, and how long it remembers."""
+"""A model as the simulator sees it: a stream of jobs and a server."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ..._models.levels import BirthDeathEnvironment, LevelEnvironment
-from ..._models.model import Model
-from ...simulation import _engine, _servers, _streams
-from ..chain.methods import level_model
-from ..product_form.methods import occupancy
-from ..spectral.steady_state import varying_rate
-from .relaxation import arrival_memory, backlog_memory, environment_memory
+from ..._models.levels import BirthDeathEnvironment, Level, LevelEnvironment
+from ..._models.model import Model, kept
+from ...simulation import _engine, _streams
+from ...simulation._kernels import ARRIVE, BLOCK, LEAVE, MOVE, Tables
 
 
+@kept
 def simulated(model: Model) -> _engine.Model:
-    """The queue straight from its rates. Solvers are asked only for its load."""
-    if model.environment is not None:
-        if isinstance(model.environment, LevelEnvironment):
-            levels, memory = _of_levels(model, model.environment)
-        else:
-            levels, memory = _of_birth_death(model, model.environment)
-        stream = partial(_streams.on_demand, law=model.service)
-        return _engine.Model(stream, _servers.modulated(levels), memory, sizes=model.service)
-    load = model.load if model.places or model.settled else occupancy(model).utilisation
-    memory = backlog_memory(min(load, 1 / load, 1 - 1e-9), model.service)
-    if model.room is not None:
-        # A walk that is held within the room forgets its start in about room² steps.
-        memory = min(memory, backlog_memory(1 - 1 / (1 + model.room / 3), model.service))
+    """The queue straight from its rates, with the help of no solver."""
+    rates = model.environment
+    if rates is not None:
+        levels = rates.levels if isinstance(rates, LevelEnvironment) else _as_levels(rates)
+        return _engine.Model(partial(_streams.on_demand, law=model.service), _tables(levels))
     if isinstance(model.arrivals, float):
-        rates, laws, weights = model.classes or ([model.rate], [model.service], None)
-        stream = partial(_streams.classes, rates=rates, laws=laws, weights=weights)
+        arrivals, laws, weights = model.classes or ([model.rate], [model.service], None)
+        stream = partial(_streams.classes, rates=arrivals, laws=laws, weights=weights)
     else:
         stream = partial(_streams.correlated, arrivals=model.arrivals, law=model.service)
-        memory = max(memory, arrival_memory(model.arrivals, load if model.room is None else 0.0))
-    server = _servers.with_speeds(model.speeds) if model.order == "ps" else None
-    return _engine.Model(stream, server, memory, model.limit, model.room, model.service)
+    shuffled = model.order == "random"
+    return _engine.Model(stream, model.speeds, 1 if shuffled else model.limit, model.room, shuffled)
 
 
-def _of_levels(model: Model, rates: LevelEnvironment) -> tuple[list[_servers.LevelRates], float]:
-    levels = [
-        _servers.LevelRates(
-            level.capacities,
-            level.environment,
-            sparse.diags_array(level.accepted) if level.up is None else level.rises(),
-            level.arrivals - level.accepted,
-            level.down,
-        )
-        for level in rates.levels
-    ]
-    first, load = rates.levels[0], level_model(model).load
-    memory = environment_memory(first.environment, first.accepted.mean())
-    return levels, memory if load is None else max(memory, backlog_memory(load, model.service))
+def _tables(levels: Sequence[Level]) -> Tables:
+    """The positive entries of the levels' matrices, as the lists that the event loop draws from."""
+    capacities = [level.capacities for level in levels]
+    firsts, parts = np.cumsum([0, *map(len, capacities)]), []
+    for first, level in zip(firsts, levels, strict=False):
+        rises = sparse.diags_array(level.accepted) if level.up is None else level.rises()
+        losses = sparse.diags_array(level.arrivals - level.accepted)
+        outcomes = {MOVE: level.environment, ARRIVE: rises, BLOCK: losses, LEAVE: level.down}
+        for kind, matrix in outcomes.items():
+            if matrix is not None:
+                rows, columns, rates = sparse.find(matrix)
+                lists = 2 * (first + rows) + (kind == LEAVE)
+                parts.append(np.array([lists, columns, rates, np.full(len(rows), kind)]))
+    entries = np.hstack(parts)
+    entries = entries[:, entries[2] > 0]
+    lists, phases, rates, kinds = entries[:, np.argsort(entries[0], kind="stable")]
+    starts = np.searchsorted(lists, np.arange(2 * firsts[-1] + 1))
+    # Summed list by list: one running sum would lose a slow state's rates behind a fast one's.
+    sums = np.concatenate([part.cumsum() for part in np.split(rates, np.unique(starts)[1:-1])])
+    phases, kinds = phases.astype(np.int64), kinds.astype(np.int64)
+    return Tables(firsts[:-1], np.concatenate(capacities), starts, sums, phases, kinds)
 
 
-def _of_birth_death(
-    model: Model, rates: BirthDeathEnvironment
-) -> tuple[list[_servers.LevelRates], float]:
-    states, moves, feedback = len(rates.service_rates), rates.moves, rates.feedback_rates
-    levels = [
-        _servers.LevelRates(
-            rates.service_rates, moves, rate * sparse.eye_array(states), np.zeros(states), None
-        )
-        for rate in [*feedback, rates.arrival_rate]
-    ]
-    capacity = varying_rate(model).mean_capacity
-    # Under feedback, the number of jobs moves like an environment of its own.
-    steps, shape = [feedback, np.full(len(feedback), capacity)], (len(feedback) + 1,) * 2
-    counts = sparse.diags_array(steps, offsets=[1, -1], shape=shape)
-    memory = max(
-        environment_memory(moves, rates.arrival_rate),
-        environment_memory(counts, rates.arrival_rate),
-        backlog_memory(rates.arrival_rate / capacity, model.service),
-    )
-    return levels, memory
+def _as_levels(rates: BirthDeathEnvironment) -> tuple[Level, ...]:
+    """A level for each rate of feedback, and one that repeats. Their moves stay sparse."""
+    capacities, moves = rates.service_rates, rates.moves
+    arrivals = np.outer([*rates.feedback_rates, rates.arrival_rate], np.ones(len(capacities)))
+    return tuple(Level(row, row, capacities, moves, None, None) for row in arrivals)

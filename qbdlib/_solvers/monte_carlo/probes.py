@@ -9,56 +9,47 @@ and the queue itself never sees the probe. The method is ours.
 from typing import Any
 
 from ...simulation._kernels import EVENTS_PER_CALL, loop, serve
-from ...simulation._streams import Batch
 
 
 @loop
-def probe(
-    queue: Any, trial: Any, plan: Any, capacities: Any, tables: Any, bounds: Any, rng: Any
-) -> int:
+def probe(queue: Any, trial: Any, batch: Any, plan: Any, tables: Any, bounds: Any, rng: Any) -> int:
     """Send probes until the queue or its copy needs Python, and return how many were sent.
 
-    `queue` and its copy `trial` each hold the first three arguments of `serve`. `plan` has the
+    `queue` and its copy `trial` each hold the `memory` and the `record` of `serve`. `plan` has the
     probes' positions in the batch, an array for their times, their size, and the `present` and
     `phase` that they must find, or -1. The last probe may still be in the copy.
     """
-    (memory, coming, record), (copied, altered, seen) = queue, trial
-    (states, heap, line), (starts, times, size, present, phase) = memory, plan
+    (memory, record), (copied, seen) = queue, trial
+    (states, heap, line, _), (starts, times, size, present, phase) = memory, plan
     state, copy, events = states[0], copied[0][0], 0
     for number, start in enumerate(starts):
         if state.position < start:
-            serve(memory, first_jobs(coming, start), record, capacities, tables, bounds, rng)
+            serve(memory, batch, start, record, tables, bounds, rng)
         full = state.jobs == len(heap) or state.waiting == len(line)
         if full or state.position < start or events > EVENTS_PER_CALL:
             return number
         _copy(memory, copied)
-        altered.sizes[start], seen.phases[0] = size, coming.phases[start]
+        # The batch shows the probe's size only until the probe has arrived.
+        drawn = batch.sizes[start]
+        batch.sizes[start], seen.phases[0] = size, batch.phases[start]
         while copy.position == start:
-            serve(copied, first_jobs(altered, start + 1), seen, capacities, tables, bounds, rng)
+            serve(copied, batch, start + 1, seen, tables, bounds, rng)
+        batch.sizes[start] = drawn
         wanted = present in (-1, seen.present[0]) and phase in (-1, seen.phases[0])
         if copy.arrivals and wanted:  # a probe that found no room is no arrival
-            if copy.position < len(coming.gaps):
-                serve(copied, altered, seen, capacities, tables, bounds, rng)
+            if copy.position < len(batch.gaps):
+                serve(copied, batch, len(batch.gaps), seen, tables, bounds, rng)
             if copy.left:
                 return number + 1
             times[number] = seen.sojourns[0]
-        # The event loops count a gap down in place.
-        for i in range(start, min(copy.position + 1, len(coming.gaps))):
-            altered.gaps[i] = coming.gaps[i]
         copy.left, events = 0, events + copy.events + state.jobs + state.waiting
     return len(starts)
 
 
 @loop
-def first_jobs(batch: Batch, count: int) -> Batch:
-    """A view of the batch that the event loops leave after so many arrivals."""
-    return Batch(batch.gaps[:count], batch.sizes[:count], *batch[2:])
-
-
-@loop
 def _copy(memory: Any, trial: Any) -> None:
     """The copy records only job 0, which is the next to arrive."""
-    (states, heap, line), (copies, trial_heap, trial_line) = memory, trial
+    (states, heap, line, _), (copies, trial_heap, trial_line, _) = memory, trial
     copies[0] = states[0]
     copy = copies[0]
     copy.left, copy.arrivals, copy.events = 1, 0, 0

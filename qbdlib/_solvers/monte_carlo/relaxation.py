@@ -8,13 +8,44 @@ import numpy as np
 from scipy import sparse
 
 from ..._base import Floats
+from ..._models.levels import LevelEnvironment
+from ..._models.model import Model, kept
 from ...laws import MAP, Law, SemiMarkovArrivals
 from ...laws._for_solvers import type_changes, type_rates
 from ...numerics.markov._elimination import stationary
+from ..chain.methods import level_model
+from ..product_form.methods import occupancy
+from ..spectral.steady_state import varying_rate
 
+# The modes come from a dense eigenproblem, whose time grows as the cube of the states.
 _MAX_STATES = 500
 # Rare spells are ignored if they add less than about this much to the mean backlog.
 _NEGLIGIBLE = 3e-4
+
+
+@kept
+def memory_of(model: Model) -> float:
+    """The longest of the memories of the backlog, the environment and the arrivals, in jobs."""
+    rates = model.environment
+    if isinstance(rates, LevelEnvironment):
+        first, load = rates.levels[0], level_model(model).load
+        memory = environment_memory(first.environment, first.accepted.mean())
+        return memory if load is None else max(memory, backlog_memory(load, model.service))
+    if rates is not None:
+        feedback, capacity = rates.feedback_rates, varying_rate(model).mean_capacity
+        # Under feedback, the number of jobs moves like an environment of its own.
+        steps, shape = [feedback, np.full(len(feedback), capacity)], (len(feedback) + 1,) * 2
+        counts = sparse.diags_array(steps, offsets=[1, -1], shape=shape)
+        memory = max(environment_memory(x, rates.arrival_rate) for x in (rates.moves, counts))
+        return max(memory, backlog_memory(rates.arrival_rate / capacity, model.service))
+    load = model.load if model.places or model.settled else occupancy(model).utilisation
+    memory = backlog_memory(min(load, 1 / load, 1 - 1e-9), model.service)
+    if model.room is not None:
+        # A walk that is held within the room forgets its start in about room² steps.
+        memory = min(memory, backlog_memory(1 - 1 / (1 + model.room / 3), model.service))
+    if isinstance(model.arrivals, float):
+        return memory
+    return max(memory, arrival_memory(model.arrivals, load if model.room is None else 0.0))
 
 
 def backlog_memory(load: float, service: Law) -> float:

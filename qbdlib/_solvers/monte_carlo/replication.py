@@ -1,9 +1,7 @@
 """One endless run of a queue, read a batch of arrivals at a time, in constant memory."""
 
 import copy
-import itertools
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import CancelledError
 from threading import Event
 from typing import Any, NamedTuple
@@ -12,9 +10,9 @@ import numpy as np
 
 from ..._base import Floats
 from ..._results.question import Question
-from ...simulation._engine import Jobs, Model, System
+from ...simulation._engine import Jobs, Model, System, blank
 from ...simulation._streams import Batch, plain
-from .probes import first_jobs, probe
+from .probes import probe
 
 # Long enough to hide Python's overhead, and short enough that a pilot run takes milliseconds.
 LENGTH = 2**14
@@ -46,15 +44,15 @@ class Replication:
         self._stream = model.stream(stream_rng, length=LENGTH)
         self._system = System(model, loop_rng)
         self._system.state["left"] = np.iinfo(np.int64).max
-        # The records of the jobs that are still present, and the batches that probes have drawn.
-        self._held, self._ahead = _records(0), deque[Batch]()
+        # The records of the jobs that are still present, and the batches that have been drawn.
+        self._held, self._drawn = blank(0), deque[Batch]()
 
     def compile(self) -> None:
         """Serve one job, so that no later call has to wait for the compiler."""
-        batch, jobs = plain(np.ones(1), np.ones(1)), _records(1)
+        batch, jobs = plain(np.ones(1), np.ones(1)), blank(1)
         if self._question.size is not None:
             self._probes(batch, jobs, np.zeros(0, np.int64))
-        self._system.step(batch, jobs)
+        self._system.step(batch, 1, jobs)
 
     def probe_chance(self, totals: Totals) -> float:
         """The chance of a probe at each arrival, at which probes cost about as much as the run.
@@ -69,11 +67,10 @@ class Replication:
     def advance(self, chance: float) -> tuple[Floats, Totals]:
         """The times that the question is about, of the jobs that leave during one more batch."""
         question, state = self._question, self._system.state
-        batch = self._ahead.popleft() if self._ahead else next(self._stream)
+        batch = self._batch(0)
         count, gaps = len(batch.sizes), np.nan_to_num(batch.gaps.sum(), posinf=0.0)
-        new = _records(count)
-        new.sizes[:], new.phases[:], new.classes[:] = batch.sizes, batch.phases, batch.classes
-        jobs = _columnwise(np.append, self._held, new)
+        new = blank(count)._replace(sizes=batch.sizes, phases=batch.phases, classes=batch.classes)
+        jobs = Jobs._make(map(np.append, self._held, new))
         state["position"], state["arrivals"] = 0, len(self._held.sizes)
         if question.size is not None:
             starts = np.flatnonzero(self._rng.random(count) < chance)
@@ -81,22 +78,27 @@ class Replication:
                 starts = starts[batch.classes[starts] == question.job_class]
             probed = self._probes(batch, jobs, starts)
         self._serve(self._system, batch, jobs, count)
+        self._drawn.popleft()
         gone = self._renumber(jobs)
         chosen = gone.copy()
         given = question.present, question.phase, question.job_class
         for column, value in zip((jobs.present, jobs.phases, jobs.classes), given, strict=True):
             if value is not None:
                 chosen &= column == value
-        sojourns, sizes, present = (
-            x[gone].sum() for x in (jobs.sojourns, jobs.sizes, jobs.present)
-        )
+        sums = [column[gone].sum() for column in (jobs.sizes, jobs.sojourns, jobs.present)]
         left, matches = np.count_nonzero(gone), np.count_nonzero(chosen)
-        totals = Totals(left, sizes, sojourns, present, matches, count, gaps)
+        totals = Totals._make([left, *sums, matches, count, gaps])
         if question.size is not None:
             return self._asked(probed, question.size), totals
-        if question.queueing and self._system.model.server is not None:
-            return jobs.waits[chosen], totals  # type: ignore[index]
+        if question.queueing:
+            return jobs.waits[chosen], totals
         return self._asked(jobs.sojourns[chosen], jobs.sizes[chosen]), totals
+
+    def _batch(self, ahead: int) -> Batch:
+        """The batch so many after the present one. A probe may need it before the queue does."""
+        if ahead == len(self._drawn):
+            self._drawn.append(next(self._stream))
+        return self._drawn[ahead]
 
     def _asked(self, sojourns: Floats, sizes: Floats) -> Floats:
         """The sojourn times, or what they exceed the sizes by if a delay is asked about."""
@@ -109,7 +111,7 @@ class Replication:
         while not self._stop.is_set():
             if not system.state["left"] or system.state["position"] >= end:
                 return
-            system.step(first_jobs.py_func(batch, end), jobs)
+            system.step(batch, end, jobs)
         raise CancelledError
 
     def _renumber(self, jobs: Jobs) -> Any:
@@ -119,46 +121,30 @@ class Replication:
         staying = np.append(served["id"][: state["jobs"]], line["id"][ring])
         served["id"][: state["jobs"]] = np.arange(state["jobs"])
         line["id"][ring] = np.arange(state["jobs"], len(staying))
-        self._held = _columnwise(lambda column: column[staying], jobs)
+        self._held = Jobs._make(column[staying] for column in jobs)
         gone = np.arange(len(jobs.sizes)) < state["arrivals"]
         gone[staying] = False
         return gone
 
     def _probes(self, batch: Batch, jobs: Jobs, starts: Any) -> Floats:
         """The sojourn times of the probes at these positions that meet the conditions."""
-        question, system, seen = self._question, self._system, _records(1)
+        question, system, seen = self._question, self._system, blank(1)
         times, number = np.full(len(starts), np.nan), 0
         given = self._size, *(-1 if x is None else x for x in (question.present, question.phase))
         while True:
             # Each round makes a copy with as many places as the queue has by now.
             memory, trial = system.memory(), copy.copy(system)
-            trial.states, trial.served, trial.line = (part.copy() for part in memory)
+            trial.states, trial.served, trial.line = (part.copy() for part in memory[:3])
             trial.state["left"] = 0
-            altered = batch._replace(gaps=batch.gaps.copy(), sizes=batch.sizes.copy())
-            queues = (memory, batch, jobs), (trial.memory(), altered, seen)
-            number += probe(*queues, (starts[number:], times[number:], *given), *system.server())
-            # A probe that outlasts its batch draws the next ones, which the queue will use too.
-            for ahead in itertools.count():
-                if not trial.state["left"]:
-                    break
-                if ahead > len(self._ahead):
-                    self._ahead.append(next(self._stream))
-                if ahead:
-                    altered = self._ahead[ahead - 1]
-                    altered, trial.state["position"] = altered._replace(gaps=altered.gaps.copy()), 0
-                self._serve(trial, altered, seen, len(altered.sizes))
+            plan = starts[number:], times[number:], *given
+            number += probe((memory, jobs), (trial.memory(), seen), batch, plan, *system.rules)
+            # The last probe may need more places, or outlast its batch.
+            ahead = 0
+            while trial.state["left"]:
+                coming = self._batch(ahead)
+                self._serve(trial, coming, seen, len(coming.sizes))
                 times[number - 1] = seen.sojourns[0]
+                ahead, trial.state["position"] = ahead + 1, 0
             if number == len(starts):
                 return times[~np.isnan(times)]
             self._serve(system, batch, jobs, starts[number])
-
-
-def _columnwise(make: Callable[..., Any], *tables: Jobs) -> Jobs:
-    """The records whose every column is made from that column of the `tables`."""
-    return Jobs(*(make(*same) for same in zip(*tables, strict=True) if same[0] is not None))
-
-
-def _records(count: int) -> Jobs:
-    """Blank records. All can be written to, so that one compiled loop serves every model."""
-    columns: Any = *np.zeros((2, count)), *np.zeros((4, count), np.int64), np.zeros(count)
-    return Jobs(*columns)

@@ -17,13 +17,12 @@ from ..._errors import NoAnswerError, QueueError
 from ..._models.levels import LevelEnvironment
 from ..._models.model import Model, kept
 from ...laws import MAP, Law, PhaseType
-from ...simulation._controls import moment_of
 from ...simulation._estimates import MEMORIES
+from ...simulation._intervals import moment_of
 from ..method import Problem
 from ..product_form.methods import occupancy
 from ..spectral.steady_state import varying_rate
-from .models import simulated
-from .relaxation import spells
+from .relaxation import memory_of, spells
 
 # An interval from fewer events than this rtol needs is not near enough to normal.
 WIDEST = 0.2
@@ -41,8 +40,6 @@ _LEVELS, _MOST_LEVELS = 2**12, 2**16
 # What stands for a number that has underflowed.
 _TINY = 1e-300
 
-engine_model = kept(simulated)
-
 
 def least_run(
     problem: Problem, order: int, weight: float, rtol: float, crowd: float
@@ -53,7 +50,7 @@ def least_run(
     or for order 0 it rests on the probability `weight`. A job finds `crowd` others on average.
     """
     model, missed = problem.model, _MISSED * rtol
-    memory, slack = engine_model(model).memory, _slack(model)
+    memory, slack = memory_of(model), _slack(model)
     memory = memory if memory < math.inf else slack**-2
     shares, lengths = _spells(model)
     # A job in a spell may stay for as long as the spell lasts, or as its jobs take to serve.

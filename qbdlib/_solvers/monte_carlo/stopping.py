@@ -21,8 +21,9 @@ from ..._errors import ConvergenceError
 from ..._progress import Progress
 from ..method import Problem
 from .estimators import Estimator, Found, Sums
+from .models import simulated
 from .replication import Replication, Totals
-from .run_length import WIDEST, affordable, control_means, engine_model, least_run, rounded_up
+from .run_length import WIDEST, affordable, control_means, least_run, rounded_up
 
 # Enough for Student's law to be near the normal one, and few enough for cheap warm-ups.
 REPLICATIONS = 32
@@ -46,7 +47,7 @@ class Experiment:
         self._problem, self._estimator, self._parts = problem, estimator, parts
         self._stop, question = threading.Event(), problem.question
         self._replications = [
-            Replication(engine_model(problem.model), question, seed, self._stop)
+            Replication(simulated(problem.model), question, seed, self._stop)
             for seed in np.random.SeedSequence(question.seed).spawn(REPLICATIONS)
         ]
         self._samples = [np.empty(0)] * REPLICATIONS
