@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import Estimate, ModelError, Queue, ShortRunWarning, Simulation, TooLargeError
 from .._base import Floats
-from .._errors import ModelError, ShortRunWarning, TooLargeError
-from ..queues import Queue
-from ..simulation import Estimate, Simulation
 from ._claims import Claim, Statement, ours, tally
 from ._tables import Row, Rows, Table, table, tidy
 

@@ -5,8 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ...laws import Law
-from ...queues import LevelDependentQueue
+from ... import Law, LevelDependentQueue
 from .._claims import Claim, Claims, Statement, claim, number, tally
 from ._examples import by_chain
 

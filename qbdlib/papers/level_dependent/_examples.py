@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ... import LevelDependentQueue
 from ..._base import Floats
-from ...queues import LevelDependentQueue
 from .._claims import answered_by
 from .._tables import Rows
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import pdtrc
 
+from ... import LevelDependentQueue
 from ..._base import Floats
 from ...numerics.markov._elimination import stationary
-from ...queues import LevelDependentQueue
 
 
 def generator(jumps: np.ndarray) -> Floats:

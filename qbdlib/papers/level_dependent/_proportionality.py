@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from ... import Erlang, HyperExponential, LevelDependentQueue
 from ..._base import Floats
-from ...laws import Erlang, HyperExponential
-from ...queues import LevelDependentQueue
 from .._claims import Claim, Claims, Statement, Verdict, claim, number, with_finding
 from ._examples import at_random_times, slowdown
 from ._matrices import Matrices

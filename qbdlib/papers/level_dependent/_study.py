@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ... import ConvergenceError, Estimate, LevelDependentQueue, ModelError, Simulation
 from ... import _checks as check
-from ..._errors import ConvergenceError, ModelError
-from ...queues import LevelDependentQueue
-from ...simulation import Estimate, Simulation
 from .._claims import Claim, placed
 from .._simulated import Point, Refereed, agrees, near, simulated_table
 from .._tables import Rows, ratios, steps, table, within_reach

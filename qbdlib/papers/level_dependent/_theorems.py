@@ -10,10 +10,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from ... import DiscriminatoryQueue, Erlang, Exponential, LevelDependentQueue
 from ..._base import Floats
-from ...laws import Erlang, Exponential
 from ...numerics.markov._elimination import stationary
-from ...queues import DiscriminatoryQueue, LevelDependentQueue
 from .._claims import Claim, Claims, Statement, as_printed, claim, number
 from ._examples import by_chain
 from ._matrices import Matrices, generator

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
+from ... import PhaseTypeQueue
 from ..._base import Floats, Integers
-from ...queues import PhaseTypeQueue
 from .._tables import Rows
 from .._two_phases import generator, states
 

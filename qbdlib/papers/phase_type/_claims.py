@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ... import Exponential, PhaseType, PhaseTypeQueue
 from ..._base import Floats
-from ...laws import Exponential, PhaseType
-from ...queues import PhaseTypeQueue
 from .._claims import Claim, Claims, Formula, Statement, Verdict, claim, number, tally, with_finding
 from ._time_scales import FAR, NEAR, TwoClasses, TwoStages, mm1_tail
 

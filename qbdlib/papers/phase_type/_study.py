@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ... import Estimate, HyperExponential, PhaseTypeQueue, Simulation
 from ... import _checks as check
 from ..._base import Floats
-from ...laws import HyperExponential
-from ...queues import PhaseTypeQueue
-from ...simulation import Estimate, Simulation
 from .._claims import Claim, at_defaults, observed, ours, placed
 from .._simulated import Refereed, agrees, simulated_table
 from .._tables import Rows, steps, table, within_reach

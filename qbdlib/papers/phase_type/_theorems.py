@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import expm_multiply
 
-from ...laws import Erlang, Exponential, PhaseType
-from ...queues import DiscriminatoryQueue, PhaseTypeQueue
+from ... import DiscriminatoryQueue, Erlang, Exponential, PhaseType, PhaseTypeQueue
 from .._claims import Claim, Claims, Formula, Statement, claim, tally
 from .._two_phases import generator, states
 from ._algorithm import EPSILON, matrix_a, product_form, table_1

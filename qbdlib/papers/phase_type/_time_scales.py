@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import Exponential, PhaseType, PhaseTypeQueue, StateDependentQueue, servers
 from ... import _checks as check
 from ..._base import Floats
-from ...laws import Exponential, PhaseType
-from ...queues import PhaseTypeQueue, StateDependentQueue, servers
 
 # A limit is judged at these values of κ, whatever the figures show.
 NEAR, FAR = 1e5, 1e7

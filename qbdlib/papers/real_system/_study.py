@@ -5,15 +5,12 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from ... import SharingQueue, Simulation, Sojourn, UnstableError, servers
 from ..._base import Floats
-from ..._errors import UnstableError
 from ..._results.question import Question
-from ..._results.sojourn import Sojourn
 from ..._solvers.projection.levels import Levels
 from ..._solvers.projection.queue import Projection
 from ...laws import MMPP, Exponential, PhaseType
-from ...queues import SharingQueue, servers
-from ...simulation import Simulation
 from .._simulated import Refereed, simulated_table
 from .._tables import Rows, steps, table, within_reach
 from ._parameters import Parameters

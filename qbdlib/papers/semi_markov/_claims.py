@@ -6,10 +6,9 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from ... import MMPP, SemiMarkovArrivals, SemiMarkovQueue
 from ..._base import Floats
-from ...laws import MMPP, SemiMarkovArrivals
 from ...numerics.markov._elimination import stationary
-from ...queues import SemiMarkovQueue
 from .._claims import Claim, Statement, Verdict, as_printed, claim, number, tally, with_finding
 from . import _theorems as theory
 

@@ -10,22 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ... import Estimate, Law, SemiMarkovQueue, Simulation
 from ... import _checks as check
 from ..._base import Floats
-from ...laws import (
-    MAP,
-    MMPP,
-    Deterministic,
-    Erlang,
-    Exponential,
-    Law,
-    PhaseType,
-    SemiMarkovArrivals,
-)
+from ...laws import MAP, MMPP, Deterministic, Erlang, Exponential, PhaseType, SemiMarkovArrivals
 from ...laws._phase_type import mixture
 from ...numerics.markov._elimination import stationary
-from ...queues import SemiMarkovQueue
-from ...simulation import Estimate, Simulation
 from .._claims import Claim, at_defaults, observed, placed
 from .._simulated import Point, Refereed, agrees, light_loads, simulated_table
 from .._tables import Rows, ratios, table, within_reach

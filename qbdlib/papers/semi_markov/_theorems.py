@@ -10,11 +10,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
+from ... import ConvergenceError, LevelDependentQueue, SemiMarkovQueue
 from ..._base import Floats
-from ..._errors import ConvergenceError
 from ...laws import MMPP, Deterministic, Erlang, Exponential, SemiMarkovArrivals
 from ...numerics.markov._elimination import stationary
-from ...queues import LevelDependentQueue, SemiMarkovQueue
 from .._claims import Claim, Claims, Formula, Statement, as_printed, claim
 
 # A small queue in which the gap depends only on the type before it, with a service rate of 1.

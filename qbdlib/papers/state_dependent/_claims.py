@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ... import Exponential, StateDependentQueue
 from ..._base import Floats
-from ...laws import Exponential
-from ...queues import StateDependentQueue
 from .._claims import Claim, Formula, Statement, claim, number, tally
 from ._theorems import queue_of
 

@@ -8,10 +8,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ... import Estimate, Simulation, StateDependentQueue
 from ..._base import Floats, steady
 from ...laws import Deterministic, Erlang, Exponential, HyperExponential, Law
-from ...queues import StateDependentQueue
-from ...simulation import Estimate, Simulation
 from .._claims import Claim, placed
 from .._simulated import HIGHEST_LOAD, Refereed, agrees, near, simulated_table
 from .._tables import Row, Rows, ratios, table, tidy, within_reach

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from scipy import linalg, special
 
+from ... import PhaseTypeQueue, StateDependentQueue, servers
 from ..._base import Floats
 from ...laws import Deterministic, Erlang, Exponential, Law, ZeroInflated
 from ...numerics.markov._elimination import stationary
-from ...queues import PhaseTypeQueue, StateDependentQueue, servers
 from .._claims import Claim, Claims, Formula, Statement, claim, number, tally
 from .._two_phases import generator, states
 

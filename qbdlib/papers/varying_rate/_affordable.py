@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ... import Population, VaryingRateQueue
 from ... import _checks as check
 from ..._base import Floats
 from ...numerics.markov._elimination import birth_death_logs
-from ...queues import Population, VaryingRateQueue
 from .._tables import within_reach
 
 # With more than this, a simulation spends too long on the environment.

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ...queues import VaryingRateQueue
+from ... import VaryingRateQueue
 from .._claims import Claim, Statement, claim, number, tally
 from ._affordable import for_r
 

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ... import ModelError, PhaseTypeQueue, Population, Simulation, UnstableError, VaryingRateQueue
 from ..._base import Floats
-from ..._errors import ModelError, UnstableError
 from ...laws import Exponential
-from ...queues import PhaseTypeQueue, Population, VaryingRateQueue
-from ...simulation import Simulation
 from .._claims import Claim, at_defaults, observed, placed
 from .._simulated import Point, Refereed, agrees, frame, light_loads, simulated_table
 from .._tables import Rows, ratios, steps, table, within_reach

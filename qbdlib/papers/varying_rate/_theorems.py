@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eig, null_space
 
+from ... import LevelDependentQueue, VaryingRateQueue
 from ..._base import Floats
-from ...queues import LevelDependentQueue, VaryingRateQueue
 from .._claims import Claim, Claims, Formula, Statement, answered_by, as_printed, claim, ours, tally
 
 # Far above a general eigensolver's rounding on these small matrices, and far below their true gaps.
