@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _NO_RUN = "Simulation is off, or a run of this length would be unreliable or slo
 
 # Each point has its labels, how to estimate it, and its exact value.
 Point = tuple[Row, Callable[[Simulation], Estimate], float]
-Points = Sequence[Point]
+Points = Iterable[Point]
 
 
 class Refereed:
@@ -39,6 +39,7 @@ class Refereed:
         """For each point that a run can estimate: its labels, value, low, high and exact value.
 
         The run has `longer` times the study's number of jobs. Its `name` gives it its own seed.
+        If simulation is off, the `points` are not looked at, so a generator saves their cost.
         """
         points = [point for point in points if np.isfinite(point[2])] if self.simulated_jobs else []
         jobs = longer * self.simulated_jobs

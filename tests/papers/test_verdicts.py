@@ -89,6 +89,11 @@ def test_a_point_with_no_job_no_variation_or_no_exact_value_is_left_out():
     assert [row[0] for row in rows] == ["kept"]
 
 
+def test_no_exact_value_is_computed_for_a_simulation_that_is_off():
+    points = (fail(AssertionError()) for _ in range(1))
+    assert referee(0)("", q.PhaseTypeQueue(0.1, q.Exponential(1)), points) == []
+
+
 def test_only_the_papers_own_example_can_correct_what_it_saw():
     failed, held = (SAID.judge(holds, "") for holds in (False, True))
     assert observed(failed, True).verdict == Verdict.CORRECTED

@@ -171,7 +171,7 @@ class Study(Parameters, Refereed):
                 (("P{over twice that}", kind, found), lambda run: wait(run, 2 * mean), tail),
             ]
 
-        wanted = [point for key in product((0, 1), (0, 3)) for point in points(*key)]
+        wanted = (point for key in product((0, 1), (0, 3)) for point in points(*key))
         return self._referee("random order", in_line, wanted)
 
     def claims(self) -> list[Claim]:
