@@ -1,6 +1,5 @@
 """Laws on finitely many values."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,16 +34,8 @@ class Discrete(Law):
         """The variance."""
         return float(finite(lambda: self.probs @ (self.values - self.mean()) ** 2, "the variance"))
 
-    @property
-    def _atoms(self) -> tuple[Floats, Floats]:
-        return self.values, self.probs
-
-    @cached_property
-    def _mean(self) -> float:
-        return float((self.probs * self.values).sum())
-
     def _moment(self, k: int) -> float:
-        return self._mean if k == 1 else finite(lambda: self.probs @ self.values**k, f"moment {k}")
+        return finite(lambda: (self.probs * self.values**k).sum(), f"moment {k}")
 
     def _sf(self, t: Floats) -> Floats:
         return self._tails[np.searchsorted(self.values, t, side="right")]

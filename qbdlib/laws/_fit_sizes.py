@@ -12,6 +12,7 @@ from .._base import sums_by
 from .._errors import ModelError
 from ..numerics.fitting._erlang_mixture import Bins, Mixture, binned, step
 from ..numerics.fitting._model_order import best_order
+from ._empirical import Discrete
 from ._law import Law
 from ._phase_type import Erlang, PhaseType, mixture
 from ._scipy_law import as_law, is_law
@@ -65,9 +66,8 @@ def fit_sizes(sizes: Any, *, max_phases: int = 30, seed: int = 0) -> PhaseType |
 
 def _bins_of(law: Law) -> Bins:
     """Narrow groups that stand for a large sample of the law, in units of its mean."""
-    if law._atoms is not None:
-        values, probs = law._atoms
-        values = positive_sizes(values) / law.mean()
+    if isinstance(law, Discrete):
+        values, probs = positive_sizes(law.values) / law.mean(), law.probs
     else:
         # Even steps in the log-odds reach far into both tails.
         levels = expit(np.linspace(-16, 20, 1201))

@@ -4,7 +4,9 @@ import numpy as np
 
 from .._base import Complexes, Floats, Integers
 from ._arrivals import MAP, SemiMarkovArrivals
+from ._empirical import Discrete
 from ._law import Law
+from ._zero_inflated import without_zeros
 
 
 def poisson_counts(law: Law, rate: float, count: int) -> Floats:
@@ -19,7 +21,14 @@ def discounted_times(law: Law, s: Complexes, rate: float, count: int) -> Complex
 
 def atoms_of(law: Law) -> tuple[Floats, Floats] | None:
     """The rising values and their probabilities, if the law has finitely many."""
-    return law._atoms
+    if isinstance(law, Discrete):
+        return law.values, law.probs
+    probability, positive = without_zeros(law)
+    if not isinstance(positive, Discrete):
+        return None
+    if probability == 1:
+        return positive.values, positive.probs
+    return np.append(0.0, positive.values), np.append(1 - probability, probability * positive.probs)
 
 
 def sample(law: Law, rng: np.random.Generator, count: int) -> tuple[Floats, Integers]:

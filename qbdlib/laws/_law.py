@@ -1,6 +1,7 @@
 """What every law on the positive axis offers."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ class Law(Immutable, Moments):
     def moment(self, k: int) -> float:
         """The mean of the k-th power, for a whole number k."""
         k = check.order(k)
-        return float(self._moment(k)) if k else 1.0
+        if k not in self._moments:
+            self._moments[k] = float(self._moment(k))
+        return self._moments[k]
 
     def sf(self, t: ArrayLike) -> Any:
         """The probability of exceeding t."""
@@ -59,10 +62,10 @@ class Law(Immutable, Moments):
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return np.select([p == 0, p == 1], [0.0, math.inf], high)
 
-    @property
-    def _atoms(self) -> tuple[Floats, Floats] | None:
-        """The rising values and their probabilities, if the law has finitely many."""
-        return None
+    @cached_property
+    def _moments(self) -> dict[int, float]:
+        """Those that were asked for so far. The solvers ask for the mean very often."""
+        return {0: 1.0}
 
     def _moment(self, k: int) -> float:
         raise NotImplementedError

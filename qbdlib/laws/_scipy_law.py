@@ -41,10 +41,9 @@ class ScipyLaw(Law):
     """A continuous ``scipy.stats`` law on the positive axis."""
 
     frozen: Any
-    _moments: dict[int, float]
 
     def __init__(self, frozen: Any) -> None:
-        self._set(frozen=frozen, _moments={})
+        self._set(frozen=frozen)
 
     def __repr__(self) -> str:
         return f"<SciPy law {label(self.frozen)}>"
@@ -54,13 +53,8 @@ class ScipyLaw(Law):
         with quietly():
             return unwrap(self.frozen.pdf(check.points("t", t)))
 
+    @quietly()
     def _moment(self, k: int) -> float:
-        if k not in self._moments:
-            with quietly():
-                self._moments[k] = self._checked_moment(k)
-        return self._moments[k]
-
-    def _checked_moment(self, k: int) -> float:
         """SciPy may return any number for an infinite moment, so the tail has the last word."""
         frozen, (low, high) = self.frozen, self.frozen.support()
         if hasattr(frozen, "components"):  # quadrature could miss a rare part of a mixture

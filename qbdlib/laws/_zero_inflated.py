@@ -32,14 +32,6 @@ class ZeroInflated(Law):
         """The variance."""
         return self.probability * (self.law.var() + (1 - self.probability) * self.law.mean() ** 2)
 
-    @property
-    def _atoms(self) -> tuple[Floats, Floats] | None:
-        probability, positive = without_zeros(self)
-        if positive._atoms is None or probability == 1:
-            return positive._atoms
-        values, probs = positive._atoms
-        return np.append(0.0, values), np.append(1 - probability, probability * probs)
-
     def _moment(self, k: int) -> float:
         return self.probability * self.law.moment(k)
 

@@ -139,7 +139,7 @@ def _recorded(stream: Iterator[Batch], jobs: Jobs) -> Iterator[Batch]:
         for column, labels in ((jobs.phases, batch.phases), (jobs.classes, batch.classes)):
             if np.count_nonzero(labels):
                 column[part] = labels[:kept]
-        # The first write to a page of memory is slow, so the event loop is spared it.
+        # The first write to a page of memory (512 entries) is slow, so the event loop is spared it.
         jobs.sojourns[part][::512] = jobs.present[part][::512] = 0
         first = part.stop
         recent.append(batch)
@@ -177,6 +177,7 @@ def _doubled(jobs: Any) -> Any:
 
 
 def _check_pace(events: int, arrivals: int, count: int) -> None:
+    """Refuse a run that is headed past `MAX_EVENTS`, once it has had time to show its pace."""
     if events > 5_000_000:
         expected = max(events, events * count // (arrivals + 1))
         way_out = "simulate fewer jobs, slow the environment down, or turn fewer arrivals away"

@@ -166,6 +166,7 @@ def warn_if_short(sojourns: Floats, memory: float) -> None:
 
 
 def _starts(count: int, parts: int = BATCHES) -> Integers:
+    """The first job of each of so many equal batches."""
     return np.arange(parts) * count // parts
 
 

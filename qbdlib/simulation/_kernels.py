@@ -50,7 +50,10 @@ class Tables(NamedTuple):
 
 @inlined
 def _choose(sums: Any, low: Any, high: Any, rng: Any) -> Any:
-    """A random outcome from `low` up to before `high`, by bisection in their running sums."""
+    """A random outcome from `low` up to before `high`, by bisection in their running sums.
+
+    ``np.searchsorted`` is slower here, and takes Numba seconds longer to compile.
+    """
     low, high = np.uint64(low), np.uint64(high - 1)
     if low < high:
         point = rng.random() * sums[high]

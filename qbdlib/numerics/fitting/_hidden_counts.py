@@ -103,14 +103,12 @@ def _product(left: Any, right: Any) -> Any:
     """The product of two matrices of polynomials, whose powers run along the last axis."""
     size, _, terms = left.shape
     result = np.zeros_like(left)
-    for i in range(size):
-        for k in range(size):
-            for j in range(size):
-                factors = right[k, j]
-                for a in range(terms):
-                    weight, target = left[i, k, a], result[i, j, a:]
-                    for b in range(terms - a):
-                        target[b] += weight * factors[b]
+    for i, k, j in np.ndindex(size, size, size):
+        factors = right[k, j]
+        for a in range(terms):
+            weight, target = left[i, k, a], result[i, j, a:]
+            for b in range(terms - a):
+                target[b] += weight * factors[b]
     return result
 
 
