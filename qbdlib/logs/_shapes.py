@@ -93,47 +93,8 @@ _MONTHS = "january february march april may june july august september october n
 MONTHS = {name: n for n, full in enumerate(_MONTHS.split(), 1) for name in (full, full[:3])}
 MONTHS["sept"] = 9
 
-_NAME = rf"(?P<name>{'|'.join(MONTHS)})\.?"
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
-_DAY = r"(?P<day>00?)(?:st|nd|rd|th)?"
-_YEAR = r"(?P<year>0000|00)"
-_HALF = r"(?P<half>[ap])\.? ?m(?![a-z]*/)\.?"
-_FRACTION = r"(?:(?:[.,]|:(?=000(?!0)))(?P<fraction>0+))?"
-_CLOCK = (
-    rf"(?P<hour>00?)(?P<colon>[:.-])(?P<minute>00?)(?:(?P=colon)(?P<second>00?){_FRACTION})?"
-    rf"(?: ?{_HALF})?"
-)
 _OFFSET = r"(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
-_ZONE_NAME = r"(?P<zone>z|ut|[a-z]{2,4}[tz]|utc|msk|[a-z]+(?:/[a-z_-]+)+)"
-# After an offset, Go, JavaScript and Java add the zone's name, which says nothing more.
-_ZONE = rf"(?: ?{_ZONE_NAME}(?:(?<=z)\[.*\])?)?(?: ?{_OFFSET}(?: [a-z]{{3,5}}| ?\(.*\)|\[.*\])?)?"
-_DATES = [
-    r"(?P<year>0000)[-/.] ?(?P<month>00?)[-/.] ?(?P<day>00?)\.?",
-    r"(?P<year>0000) ?[年년] ?(?P<month>00?) ?[月월] ?(?P<day>00?) ?[日일]",
-    r"(?P<one>00?)[-/.] ?(?P<two>00?)[-/.] ?(?P<three>0000|00)\.?",
-    rf"{_DAY}\.?[-/ ]?(?:of )?{_NAME},?[-/ ]?{_YEAR}",
-    rf"{_NAME}[-/ ]?{_DAY}(?:, ?|[-/ ]){_YEAR}",
-    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
-]
-# A colon may follow a short year only before a whole time, or 30 Nov 23:10:05 would be in 2023.
-_TIME = rf"(?:(?:[t_-]|(?<=0000):|:(?=00:00:00)|,? (?:at |[-@] )?|,){_CLOCK}{_ZONE})?"
-_COMPACT = (
-    r"(?P<year>0000)(?P<month>00)(?P<day>00)[t _-]?(?P<hour>00):?(?P<minute>00):?(?P<second>00)"
-    rf"{_FRACTION}{_ZONE}"
-)
-# ISO 8601 may stop at the hour or the minute, so T21-05 is 21:00 at UTC−5.
-_SHORT_ISO = (
-    r"(?P<year>0000)(?P<dash>-?)(?P<month>00)(?P=dash)(?P<day>00)t(?P<hour>00)"
-    rf"(?::?(?P<minute>00))?(?:[.,](?P<fraction>0+))?{_ZONE}"
-)
-_SPELLINGS = [
-    _SHORT_ISO,
-    rf"(?:{_WEEKDAY},? )?{_NAME} {_DAY},? {_CLOCK}{_ZONE}(?: (?P<year>0000))?",
-    *(rf"(?:{_WEEKDAY},? )?{date}{_TIME}" for date in _DATES),
-    _COMPACT,
-    # Without seconds, 17:04 could be minutes and seconds, as a spreadsheet shows them.
-    rf"(?=0+:00:00){_CLOCK}{_ZONE}",
-]
+# The shapes that each code of `strptime` stands for.
 _CODES = {
     "Y": "(?P<year>0000)",
     "y": "(?P<year>00)",
@@ -141,22 +102,61 @@ _CODES = {
     "M": "(?P<minute>00?)",
     "S": "(?P<second>00?)",
     "f": "(?P<fraction>0+)",
-    "p": _HALF,
+    "p": r"(?P<half>[ap])\.? ?m(?![a-z]*/)\.?",
     "z": f"(?:(?P<utc>z)|{_OFFSET})",
-    "Z": _ZONE_NAME,
+    "Z": r"(?P<zone>z|ut|[a-z]{2,4}[tz]|utc|msk|[a-z]+(?:/[a-z_-]+)+)",
     "%": "%",
     **dict.fromkeys("de", "(?P<day>00?)"),
     **dict.fromkeys("HI", "(?P<hour>00?)"),
-    **dict.fromkeys("bB", _NAME),
+    **dict.fromkeys("bB", rf"(?P<name>{'|'.join(MONTHS)})\.?"),
     **dict.fromkeys("aA", r"[^\W\d]+"),
 }
+
+# The usual spellings are regular expressions in which those codes stand for the parts.
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_DAY = "%d(?:st|nd|rd|th)?"
+_YEAR = "(?P<year>0000|00)"
+_FRACTION = "(?:(?:[.,]|:(?=000(?!0)))%f)?"
+_CLOCK = f"%H(?P<colon>[:.-])%M(?:(?P=colon)%S{_FRACTION})?(?: ?%p)?"
+# After an offset, Go, JavaScript and Java add the zone's name, which says nothing more.
+_ZONE = rf"(?: ?%Z(?:(?<=z)\[.*\])?)?(?: ?{_OFFSET}(?: [a-z]{{3,5}}| ?\(.*\)|\[.*\])?)?"
+_DATES = [
+    r"%Y[-/.] ?%m[-/.] ?%d\.?",
+    r"%Y ?[年년] ?%m ?[月월] ?%d ?[日일]",
+    r"(?P<one>00?)[-/.] ?(?P<two>00?)[-/.] ?(?P<three>0000|00)\.?",
+    rf"{_DAY}\.?[-/ ]?(?:of )?%b,?[-/ ]?{_YEAR}",
+    rf"%b[-/ ]?{_DAY}(?:, ?|[-/ ]){_YEAR}",
+    rf"%Y[-/ ]%b[-/ ]{_DAY}",
+]
+# A colon may follow a short year only before a whole time, or 30 Nov 23:10:05 would be in 2023.
+_TIME = rf"(?:(?:[t_-]|(?<=0000):|:(?=00:00:00)|,? (?:at |[-@] )?|,){_CLOCK}{_ZONE})?"
+# Where no marks part them, the numbers must have two digits each.
+_ISO_DATE = "%Y(?P<dash>-?)(?P<month>00)(?P=dash)(?P<day>00)"
+_COMPACT = "%Y(?P<month>00)(?P<day>00)[t _-]?(?P<hour>00):?(?P<minute>00):?(?P<second>00)"
+_SPELLINGS = [
+    # ISO 8601 may stop at the hour or the minute, so T21-05 is 21:00 at UTC−5.
+    f"{_ISO_DATE}t(?P<hour>00)(?::?(?P<minute>00))?(?:[.,]%f)?{_ZONE}",
+    f"{_WEEKDAY}%b {_DAY},? {_CLOCK}{_ZONE}(?: %Y)?",
+    *(_WEEKDAY + date + _TIME for date in _DATES),
+    _COMPACT + _FRACTION + _ZONE,
+    # Without seconds, 17:04 could be minutes and seconds, as a spreadsheet shows them.
+    f"(?=0+:00:00){_CLOCK}{_ZONE}",
+]
 
 
 @lru_cache(maxsize=16)
 def patterns(time_format: str) -> list[re.Pattern[str]]:
     """The pattern of a `strptime` format, or all the usual spellings if there is none."""
-    if not time_format:
-        return [re.compile(spelling, re.I) for spelling in _SPELLINGS]
+    spellings = [_as_spelling(time_format)] if time_format else _SPELLINGS
+    expanded = (re.sub("%(.)", lambda code: _CODES[code[1]], each) for each in spellings)
+    try:
+        return [re.compile(each, re.I) for each in expanded]
+    except re.error:
+        raise ModelError(f"time_format={time_format!r} gives one part of the time twice") from None
+
+
+def _as_spelling(time_format: str) -> str:
+    """A `strptime` format in the notation of the usual spellings."""
     text = " ".join(time_format.split()).replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S")
     text = re.sub(r"^\[(.*)\]$", r"\1", text)
     pieces = re.findall(r"%S[.,]%f|%-?.?|.", text)
@@ -170,13 +170,10 @@ def patterns(time_format: str) -> list[re.Pattern[str]]:
     def translate(piece: str) -> str:
         if piece.startswith("%S"):
             # Many writers leave out a fraction that is zero, and many users leave out %f.
-            return _CODES["S"] + (_FRACTION if len(piece) > 2 or "f" not in codes else "")
-        return _CODES[piece[-1]] if piece[0] == "%" else re.sub(r"\d", "0", re.escape(piece))
+            return "%S" + (_FRACTION if len(piece) > 2 or "f" not in codes else "")
+        return "%" + piece[-1] if piece[0] == "%" else re.sub(r"\d", "0", re.escape(piece))
 
-    try:
-        return [re.compile("".join(map(translate, pieces)), re.I)]
-    except re.error:
-        raise ModelError(f"time_format={time_format!r} gives one part of the time twice") from None
+    return "".join(map(translate, pieces))
 
 
 def spelling(shape: str, time_format: str = "") -> re.Match[str] | None:
