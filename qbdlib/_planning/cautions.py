@@ -26,6 +26,8 @@ _MANY_TIES, _CLUMPED = 0.01, 4.0
 _SHRINKING, _UNRELATED = -0.15, 0.3
 # Work that had to be evened out by so low a power varies too little for the servers to be shared.
 _LOW_POWER = 0.5
+_NO_TEST = "Their agreement is therefore no test of the model."
+_DURATIONS_ALONE = "To plan from the durations alone, give duration_column and no size_column."
 _MORE_SERVERS = "Give servers (the cores or workers of one machine) and machines as they were."
 
 
@@ -61,14 +63,10 @@ def assumptions(plan: Planner) -> Iterator[str]:
         if workload.is_calibrated:
             yield (
                 "The log does not show which requests shared a server, so the work was adjusted "
-                "until the replay was close to the measured times. Their agreement is therefore "
-                "no test of the model."
+                f"until the replay was close to the measured times. {_NO_TEST}"
             )
         elif workload.obeys_limit:
-            yield (
-                "The work is chosen so that the replay repeats the measured times. Their agreement "
-                "is therefore no test of the model."
-            )
+            yield f"The work is chosen so that the replay repeats the measured times. {_NO_TEST}"
     elif pool.total > 1:
         yield f"The system was taken to be {pooling(pool)}, as servers and machines say."
     if pool.limit:
@@ -151,15 +149,14 @@ def _misfits(plan: Planner) -> Iterator[str]:
     if workload.relevance() < _UNRELATED:
         yield (
             f"Larger requests hardly took longer, so the {workload.unit} do not seem to "
-            "measure the work. To plan from the durations alone, give duration_column and no "
-            "size_column."
+            f"measure the work. {_DURATIONS_ALONE}"
         )
     elif plan.measured is not None and not agree(plan.measured, plan.today.times):
         yield (
             f"The replay does not reproduce the measured times. It gives "
             f"{times(plan.target, plan.today.times)}, and the log's durations have "
             f"{times(plan.target, plan.measured)}. Check total_capacity, servers, machines and "
-            "limit. To plan from the durations alone, give duration_column and no size_column."
+            f"limit. {_DURATIONS_ALONE}"
         )
 
 
@@ -197,8 +194,8 @@ def warnings(plan: Planner) -> Iterator[str]:
         )
     if not plan.loop and (loads := drift(plan)):
         yield (
-            f"The load drifts, so a steady state is doubtful. Over {loads.parts} equal parts "
-            f"of the log it runs from {plain(loads.least)} to {plain(loads.greatest)} "
+            f"The load drifts, so a steady state is doubtful. Over {len(loads)} equal parts "
+            f"of the log it runs from {plain(min(loads))} to {plain(max(loads))} "
             f"{workload.unit} per second. Plan from the replay, or from a log of the "
             "busiest period."
         )

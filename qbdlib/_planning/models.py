@@ -167,16 +167,8 @@ def agree(first: Iterable[float], second: Iterable[float]) -> bool:
 # ---- Whether the load changes too much for a steady state ----
 
 
-class Drift(NamedTuple):
-    """The least and the greatest load among so many equal parts of a log."""
-
-    parts: int
-    least: float
-    greatest: float
-
-
-def drift(plan: Planner) -> Drift | None:
-    """How the load drifts, if too much for a steady state. One burst alone is no drift."""
+def drift(plan: Planner) -> list[float]:
+    """The load in equal parts of the log, if it drifts, or else []. One burst alone is no drift."""
     workload, burst = plan.workload, plan.burst
     times, sizes, step = plan.trace.times, plan.trace.sizes, workload.step
     if workload.is_calibrated and workload.from_durations:
@@ -188,13 +180,13 @@ def drift(plan: Planner) -> Drift | None:
     if found and burst:
         kept &= (times < burst.start) | (times > burst.end)
         closed = times - (burst.end - burst.start) * (times > burst.end)
-        return found if _drift(closed[kept], sizes[kept]) else None
+        return found if _drift(closed[kept], sizes[kept]) else []
     return found
 
 
-def _drift(times: Floats, sizes: Floats) -> Drift | None:
+def _drift(times: Floats, sizes: Floats) -> list[float]:
     if not sizes.any() or not (span := np.ptp(times)):
-        return None
+        return []
     for parts, ratio, errors, sure in _DRIFT_RULES:
         count = parts * _BLOCKS
         index = np.minimum((times - times[0]) / span * count, count - 1).astype(np.int64)
@@ -208,8 +200,8 @@ def _drift(times: Floats, sizes: Floats) -> Drift | None:
             _beyond_chance(index // _BLOCKS, weights)
             for weights in (sizes / sizes.max(), np.ones(len(sizes)))
         ):
-            return Drift(parts, float(least), float(greatest))
-    return None
+            return loads.tolist()
+    return []
 
 
 def _beyond_chance(parts: Integers, weights: Floats) -> bool:

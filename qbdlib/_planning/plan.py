@@ -120,7 +120,7 @@ class Planner:
         if self.loop:
             return self.more_users
         today = self.today.capacity
-        needs = (self._need(FASTER, x, self.trace, today / x**0.5, pace=x) for x in self.growth)
+        needs = (self._need(FASTER, x, self.trace, today / x**0.5) for x in self.growth)
         return list(self._rising(needs))
 
     def _overlaid(self, factor: float) -> Need:
@@ -138,10 +138,9 @@ class Planner:
             before = max(beside_today(need.capacity, self.today.capacity), before)
             yield need._replace(capacity=before)
 
-    def _need(
-        self, traffic: str, growth: float, trace: Trace, start: float, pace: float = 1.0
-    ) -> Need:
-        """The need of `trace` when it is played `pace` times as fast."""
+    def _need(self, traffic: str, growth: float, trace: Trace, start: float) -> Need:
+        """What `trace` needs, searching from the capacity `start`. Faster traffic is sped up."""
+        pace = growth if traffic == FASTER else 1.0
         target, count = self.target.faster(pace), math.nan
         found = sizing.search(trace, target, start, self._low)
         if self.speed:

@@ -49,9 +49,10 @@ class Columns:
     def __init__(self, table: Table, options: Options, notes: Notes) -> None:
         self._table, self.options, self._notes = table, options, notes
         self.names = [tidy(name[: 5 * MAX_CELL]) for name in table.header]
-        self.time = self._named("time_column", options.time_column, 2)
-        self.sizes = self._named("size_column", options.size_column, MAX_COLUMNS)
-        self.duration = self._named("duration_column", options.duration_column)
+        look_up = partial(named, table.header, table.numbers)
+        self.time = look_up("time_column", options.time_column, 2)
+        self.sizes = look_up("size_column", options.size_column, MAX_COLUMNS)
+        self.duration = look_up("duration_column", options.duration_column)
         for other, picked in (("size_column", self.sizes), ("duration_column", self.duration)):
             if self.time.keys() & picked.keys():
                 raise ModelError(
@@ -71,7 +72,7 @@ class Columns:
         self.where = {p: x for name, x in writer.where.items() for p in self._find(name)}
         self.unless: dict[int, list[str]] = {}
         for name, values in options.where.items():
-            place = min(self._named("where", name.removesuffix("!") or name))
+            place = min(look_up("where", name.removesuffix("!") or name))
             chosen = self.unless if name.endswith("!") else self.where
             chosen[place] = [*chosen.get(place, []), *values]
         self.roles = self._find_roles()
@@ -131,10 +132,6 @@ class Columns:
         found["span"] += self._places(["id"] * bool(found["trace"]))
         found |= {role: self._places(names) for role, names in self.writer.roles.items()}
         return {role: places[0] for role, places in found.items() if places}
-
-    def _named(self, parameter: str, name: str, most: int = 1) -> Picked:
-        """The columns that an option names. It may join up to `most` with +."""
-        return named(self._table.header, self._table.numbers, parameter, name, most)
 
     def _places(self, names: Iterable[str]) -> list[int]:
         """The columns that have these names, in the order of the names."""

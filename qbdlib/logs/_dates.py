@@ -38,7 +38,7 @@ def _numbers(match: re.Match[str], cells: Any, form: bytes) -> dict[str, Integer
     text = np.frombuffer(cells.buffers()[2], np.uint8, len(cells) * len(form))
     digits = text.reshape(len(cells), -1).T[np.frombuffer(form, np.uint8) == ord("0")] - ord("0")
     numbers: dict[str, Any] = defaultdict(lambda: np.zeros(len(cells), np.int32))
-    for name in match.groupdict():
+    for name in filter(match.group, match.groupdict()):
         start, end = (match.string.count("0", 0, place) for place in match.span(name))
         # Only a fraction needs the wider type, which is slower.
         tens: Any = np.full(len(cells), 10, np.int64 if name == "fraction" else np.int32)
@@ -240,13 +240,13 @@ def _offsets(column: Column, parts: _Parts, clock: Any, options: Options) -> Int
 def _local_offsets(column: Column, rows: Integers, clock: Integers, zone: tzinfo) -> Floats:
     """The offsets in `zone` of these rows, whose clocks show `clock`."""
     local = pd.to_datetime(clock, unit="s")
+
+    def offsets(is_summer: bool) -> Floats:
+        utc = local.tz_localize(zone, np.full(len(rows), is_summer), "NaT").tz_convert(None)
+        return (local - utc).total_seconds().to_numpy(copy=True)
+
     # The offset at the first and at the second occurrence of each time.
-    first, second = (
-        (local - local.tz_localize(zone, np.full(len(rows), summer), "NaT").tz_convert(None))
-        .total_seconds()
-        .to_numpy(copy=True)
-        for summer in (True, False)
-    )
+    first, second = offsets(True), offsets(False)
     as_written = 'time_zone="UTC" to take the times as written'
     for row in rows[np.isnan(first)]:
         skipped = f"does not exist in {zone}, where daylight saving skips it"

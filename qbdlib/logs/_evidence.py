@@ -36,9 +36,8 @@ def writer_of(table: Table, options: Options, duration: str) -> Writer:
         writer = _by_columns(table, options, duration) or WRITERS.get(table.format, Writer())
     if writer.is_configured and (is_access or options.format):
         timed = [name for name in table.header if says(name, "duration")]
-        added = [
-            x for x in table.added if _all(_cells(table, x), r"[\d.]+") and not says(x, "size")
-        ]
+        numeric = [x for x in table.added if _all(_cells(table, x), r"[\d.]+")]
+        added = [name for name in numeric if not says(name, "size")]
         found = [x for x in timed or added if _all(_cells(table, x), writer.looks)]
         if duration or (options.format and len(found) == 1):
             writer = replace(writer, durations=[*writer.durations, duration or found[0]])

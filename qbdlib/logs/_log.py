@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks as check
-from .._base import Floats, Immutable, Integers, finite
+from .._base import Floats, Immutable, finite
 from .._errors import ModelError
 from ..numerics._attained_service import attained_service
 
@@ -81,11 +81,10 @@ class RequestLog(Immutable):
     ) -> None:
         times = _from_first(arrival_times)
         said, assumed = _texts(notes), _texts(warnings) + _texts(assumptions)
-        order: slice | Integers = slice(None)
+        order = np.argsort(times, kind="stable")
         if np.any(np.diff(times) < 0):
-            order = np.argsort(times, kind="stable")
-            times = times[order]
             said += ("The rows were out of order, and have been sorted by time.",)
+        times = times[order]
         stays = None if durations is None else _amounts("durations", durations, len(times))[order]
         if sizes is not None:
             work = _amounts("sizes", sizes, len(times))[order]

@@ -4,9 +4,8 @@ import io
 import re
 import zoneinfo
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +28,7 @@ _DECIMALS = {"comma": ",", "point": ".", "dot": "."}
 _FORMATS = {loose(name): name for name in WRITERS}
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """A name in `where` that ends in "!" has the values to leave out."""
 
     format: str
@@ -53,7 +51,7 @@ class Options:
 
 def checked(given: Mapping[str, Any]) -> Options:
     """The options among the `given` values, in one spelling each."""
-    names = [name for name in Options.__annotations__ if name not in ("where", "pattern")]
+    names = [name for name in Options._fields if name not in ("where", "pattern")]
     text: dict[str, Any] = {name: _text(name, given.get(name)) for name in names}
     for name in filter(text.get, _CHOICES):
         word = text[name].strip().lower()

@@ -4,7 +4,6 @@ import csv
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import UTC
 from functools import partial
 from typing import Any
@@ -108,8 +107,7 @@ class Reading:
             self._rows = Rows(tables, columns, options.bad_rows == "skip", self._notes)
         finally:
             csv.field_size_limit(limit)
-        self._options = replace(
-            options,
+        self._options = options._replace(
             time_is=columns.time_is,
             time_unit=options.time_unit or columns.time_unit,
             time_zone=options.time_zone or (UTC if isinstance(table, W3C) else None),
@@ -221,14 +219,14 @@ class Reading:
         unit = options.time_unit or unit_in(column.name) or like
         if columns.start:
             unit = columns.duration_unit or unit_in(column.name) or "s"
-            options = replace(options, time_unit=unit, time_format="", time_is="start")
+            options = options._replace(time_unit=unit, time_format="", time_is="start")
             starts = Column(self._rows, columns.start, size_fault, Notes())
             times = self._instants(starts, options)
             said.assume(
                 f"The durations are {column.name} less {starts.name}, on a clock of their own that "
                 f"was read in {UNITS[unit][0]}; give duration_unit if it has another unit."
             )
-        others = self._instants(column, replace(options, time_unit=unit))
+        others = self._instants(column, options._replace(time_unit=unit))
         if others.multiple != times.multiple or options.time_is == "gap":
             column.fail(0, "is not on the same clock as the times; give durations instead")
         if others.is_local != times.is_local:

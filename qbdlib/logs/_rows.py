@@ -182,7 +182,8 @@ class Column:
             blank = pc.or_(*(pc.match_substring_regex(x, r"^\s*$") for x in (cells, *more)))
             cells = pc.if_else(blank, empty, pc.binary_join_element_wise(cells, *more, gap))
         self.name = "+".join(picked.values())
-        self.cells, self.notes, self._rows = cells, notes, rows
+        self.cells, self.notes = cells, notes
+        self._place = lambda row: rows.cite(int(rows.addresses[row]))
         _, ends, data = cells.buffers()
         buffers = [None, ends, pa.py_buffer(data.to_pybytes().translate(_ZERO_BYTES))]
         zeroed = pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
@@ -210,8 +211,7 @@ class Column:
 
     def cite(self, row: Any) -> str:
         """One cell and its line, for use inside a sentence."""
-        place = self._rows.cite(self._rows.addresses[row])
-        return f"{shown(self.text(row))} on {place.removesuffix(' of the log')}"
+        return f"{shown(self.text(row))} on {self._place(row).removesuffix(' of the log')}"
 
     def fail(self, row: Any, fault: str) -> NoReturn:
         """Raise an error about one cell, which leaving its row out would not mend."""
@@ -234,9 +234,8 @@ class Column:
             raise error
 
     def _message(self, row: int, fault: str) -> str:
-        place = self._rows.cite(self._rows.addresses[row])
         value = shown(self.text(row)) if self.text(row) else "the value"
-        return f"{place}: {value} in column {shown(self.name)} {fault}"
+        return f"{self._place(row)}: {value} in column {shown(self.name)} {fault}"
 
 
 def _comparable(cell: bytes | str) -> str:

@@ -93,10 +93,9 @@ class Access(Table):
         for n in range(counts[usual] if counts[usual] <= _MOST_NUMBERED else 0):
             name = ["referer", "agent"][n] if combined and n < 2 else str(clock + 4 + n)
             # With a field more or fewer, the number might stand for another field.
-            after = rf"(?:\s+{_FIELD})" * (counts[usual] - n - 1) + r"\s*$"
-            self._patterns[name] = (
-                start + rf"(?:\s+{_FIELD})" * n + rf"\s+(?P<cell>{_FIELD}){after}"
-            )
+            another = rf"(?:\s+{_FIELD})"
+            after = another * (counts[usual] - n - 1) + r"\s*$"
+            self._patterns[name] = start + another * n + rf"\s+(?P<cell>{_FIELD})" + after
             numbers[str(clock + 4 + n)] = name
         for field in (field for row in fields for field in row):
             if key := re.match(r"([A-Za-z_][\w.-]*)=", field, re.A):

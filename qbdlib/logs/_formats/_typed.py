@@ -68,9 +68,8 @@ class Frame(_Typed):
 def _array(values: Any) -> Any:
     """A Series in Arrow's types, or as text if it mixes types or has one that Arrow lacks."""
     with suppress(pa.ArrowException, OverflowError, UnicodeError, TypeError):
-        array = pa.array(
-            np.asarray(values) if values.dtype == "category" else values, from_pandas=True
-        )
+        uncoded = np.asarray(values) if values.dtype == "category" else values
+        array = pa.array(uncoded, from_pandas=True)
         # pandas pads every time to one resolution, which would hide the clock's own tick.
         for unit in ("s", "ms", "us") if pa.types.is_timestamp(array.type) else ():
             with suppress(pa.ArrowInvalid):
