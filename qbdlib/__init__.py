@@ -18,44 +18,11 @@ from ._errors import (
 )
 
 if TYPE_CHECKING:
-    from .laws import (
-        MAP,
-        MMPP,
-        Deterministic,
-        Empirical,
-        Erlang,
-        Exponential,
-        HyperExponential,
-        Law,
-        PhaseType,
-        SemiMarkovArrivals,
-        ZeroInflated,
-        fit_arrivals,
-        fit_sizes,
-    )
-    from .logs import RequestLog, read_log
-    from .queues import (
-        QBD,
-        Asymptote,
-        DiscriminatoryQueue,
-        LevelDependentQueue,
-        Line,
-        OperationCounts,
-        PhaseTypeQueue,
-        Population,
-        Queue,
-        SemiMarkovQueue,
-        SharingQueue,
-        Sojourn,
-        StateDependentQueue,
-        VaryingRateQueue,
-        least_capacity,
-        least_servers,
-        replay,
-        servers,
-        work_from_durations,
-    )
-    from .simulation import Estimate, Simulation
+    # Each of these packages lists its part of the names below in its own `__all__`.
+    from .laws import *
+    from .logs import *
+    from .queues import *
+    from .simulation import *
 
 __all__ = [
     "MAP",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import ConvergenceError, ModelError, NoAnswerError
-from ._progress import parts
+from ._progress import parts, tracked
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -33,6 +33,15 @@ def in_parts(function: Callable[[Any], Any], points: Any, size: int, what: str) 
     """``function(points)``, for up to `size` of them at a time, which limits the memory."""
     values = [function(points[part]) for part in parts(len(points), size, what)]
     return np.concatenate(values) if values else points.copy()
+
+
+def grouped(read: Callable[[Any, Any], Any], keys: Any, points: Any, what: str, unit: str) -> Any:
+    """``read(key, points)`` for each distinct key, with the points that it broadcasts against."""
+    keys, points = np.broadcast_arrays(keys, points)
+    values = np.empty(keys.shape, np.result_type(keys, points))
+    for key in tracked(np.unique(keys).tolist(), what, unit):
+        values[keys == key] = read(key, points[keys == key])
+    return values
 
 
 def finite(compute: Callable[[], Any], what: str) -> Any:

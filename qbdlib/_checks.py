@@ -93,12 +93,14 @@ def rates(name: str, value: Any, ndim: int | None = 1, *, zero: bool = False) ->
 
 def positive(name: str, value: Any) -> float:
     """One finite number above zero."""
-    return float(rates(name, value, 0))
+    plain = isinstance(value, float) and _SMALLEST <= value < math.inf
+    return float(value if plain else rates(name, value, 0))
 
 
 def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
     """One whole number from `least` to `most`."""
-    number = float(numbers(name, value, 0))
+    plain = type(value) is int and abs(value) < MAX_COUNT  # an array would take ten times as long
+    number = float(value if plain else numbers(name, value, 0))
     if not number.is_integer() or number < least or (most is not None and number > most):
         span = f"{least} or more" if most is None else f"from {least} to {most}"
         raise ModelError(f"{name}={number:.10g} must be a whole number, {span}")
@@ -134,6 +136,13 @@ def length(name: str, array: Any, wanted: int, reason: str) -> None:
     """Refuse a list of the wrong length."""
     if len(array) != wanted:
         raise ModelError(f"{name} has {len(array)} entries but needs {wanted}: {reason}")
+
+
+def rows(levels: Any, width: int) -> int:
+    """The number of `levels` to list, each with `width` probabilities."""
+    count = whole("levels", levels)
+    at_most("the number of entries", count * width, MAX_ENTRIES, "ask for fewer levels")
+    return count
 
 
 def listed(name: str, value: Any) -> list[Any]:
@@ -191,6 +200,12 @@ def off_diagonal(matrix: Floats) -> Floats:
     return copy
 
 
+def as_generator(rates: Floats) -> Floats:
+    """`rates`, with the diagonal that makes each row sum to zero."""
+    jumps = off_diagonal(rates)
+    return jumps - np.diag(jumps.sum(axis=1))
+
+
 def transition_rates(name: str, value: Any) -> Floats:
     """A square matrix of finite numbers with none negative off the diagonal."""
     matrix = square(name, numbers(name, value, 2))
@@ -202,11 +217,10 @@ def transition_rates(name: str, value: Any) -> Floats:
 def generator(name: str, value: Any) -> Floats:
     """The generator of a Markov chain, with its rows made to sum to zero exactly."""
     matrix = transition_rates(name, value)
-    jumps = off_diagonal(matrix)
     sums = matrix.sum(axis=1)
-    bad = np.abs(sums) > ROUNDING * jumps.sum(axis=1)
+    bad = np.abs(sums) > ROUNDING * off_diagonal(matrix).sum(axis=1)
     refuse(f"the sum of {name}", sums, bad, "must be 0, as in every row of a generator")
-    return jumps - np.diag(jumps.sum(axis=1))
+    return as_generator(matrix)
 
 
 def stable(load: str, demand: float, capacity: str, supply: float, way_out: str) -> None:

@@ -8,6 +8,10 @@ from ..laws import MAP, PhaseType, SemiMarkovArrivals
 from ..laws._for_solvers import type_changes
 from ..numerics.markov._qbd import MAX_PHASES
 
+# The phase of the arrivals moves by the first matrix, brings an arrival of each type at the rates
+# in the second, and then starts again with the probabilities in the third.
+Phases = tuple[Floats, Floats, Floats]
+
 
 def is_poisson(arrivals: float | MAP | SemiMarkovArrivals) -> bool:
     """Whether the arrivals are given as a rate, or as a process with one phase."""
@@ -26,16 +30,10 @@ def has_phases(arrivals: MAP | SemiMarkovArrivals) -> bool:
     return len(sizes) == len(gaps) and sum(sizes) <= MAX_PHASES
 
 
-def as_phases(arrivals: MAP | SemiMarkovArrivals) -> tuple[Floats, Floats, Floats] | None:
-    """The arrivals as three matrices, if they have phases.
-
-    The phase moves by the first, brings an arrival of each type at the rates in the second, and
-    then starts again with the probabilities in the third.
-    """
+def as_phases(arrivals: MAP | SemiMarkovArrivals) -> Phases:
+    """Arrivals that `has_phases`, as three matrices."""
     if isinstance(arrivals, MAP):
         return arrivals.d0, arrivals.d1, np.eye(len(arrivals.d0))
-    if not has_phases(arrivals):
-        return None
     gaps = [gap for _, _, gap in type_changes(arrivals) if isinstance(gap, PhaseType)]
     hidden = block_diag(*(gap.generator for gap in gaps))
     ends = np.zeros((len(hidden), len(arrivals.routing)))

@@ -31,14 +31,19 @@ class Level:
     up: Floats | None
     down: Floats | None
 
+    # The numbers of phases of the levels below and above, if they may differ from this one's.
+    below: int | None = None
+    above: int | None = None
+
     def rises(self) -> Floats:
-        """The rates of arrivals, by the phase before and after, where both levels are as wide."""
-        return np.diag(self.accepted) if self.up is None else self.accepted[:, None] * self.up
+        """The rates of the accepted arrivals, by the phase before and after."""
+        moves = np.eye(len(self.accepted), self.above) if self.up is None else self.up
+        return self.accepted[:, None] * moves
 
     def falls(self) -> Floats:
         """The same for departures, if the sizes are exponential with mean 1."""
-        rates = self.capacities
-        return np.diag(rates) if self.down is None else rates[:, None] * self.down
+        moves = np.eye(len(self.capacities), self.below) if self.down is None else self.down
+        return self.capacities[:, None] * moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +115,15 @@ def check_levels(
             column.append(column[-1])
     levels, top = [], len(arrivals) - 1
     for k, generator in enumerate(generators):
+        below, above = len(generators[max(k - 1, 0)]), len(generators[min(k + 1, top)])
         up = down = None
         accepted = np.zeros(len(generator))
         if k < top or unbounded:
-            up = _routing(*ups[k], arrivals[k], len(generators[min(k + 1, top)]), k, blocks=True)
+            up = _routing(*ups[k], arrivals[k], above, k, blocks=True)
             accepted = arrivals[k] if up is None else arrivals[k] * up.any(axis=1)
         if k:
-            down = _routing(*downs[k], speeds[k], len(generators[k - 1]), k, blocks=False)
-        levels.append(Level(arrivals[k], accepted, speeds[k], generator, up, down))
+            down = _routing(*downs[k], speeds[k], below, k, blocks=False)
+        levels.append(Level(arrivals[k], accepted, speeds[k], generator, up, down, below, above))
     return tuple(levels)
 
 

@@ -7,13 +7,21 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._base import Floats, Integers
 from ..laws import MAP, Exponential, PhaseType, SemiMarkovArrivals
 from ..laws._phase_type import restricted
-from .arrivals import as_phases, has_phases, is_poisson
+from .arrivals import Phases, as_phases, has_phases, is_poisson
 from .classes import Classes
 from .levels import BirthDeathEnvironment, LevelEnvironment
-from .shares import ONE_SERVER, PROBES, Share, is_constant, job_speeds, read_share, settled_count
+from .shares import (
+    ONE_SERVER,
+    PROBES,
+    Share,
+    Speeds,
+    is_constant,
+    job_speeds,
+    read_share,
+    settled_count,
+)
 
 _Make = TypeVar("_Make", bound=Callable[..., Any])
 
@@ -21,15 +29,16 @@ _Make = TypeVar("_Make", bound=Callable[..., Any])
 def kept(make: _Make) -> _Make:
     """`make`, whose results stay with its first argument, so that later questions share the work.
 
-    It may be a method. There is one result for each value of the other arguments.
+    It may be a method or a class. There is one result for each value of the other arguments. A
+    result should not refer to its owner, since that cycle would keep large factors alive.
     """
 
-    @wraps(make)
+    @wraps(make, updated=())
     def made_once(owner: Any, *key: Any) -> Any:
         work = vars(owner).setdefault("_kept_work", {})
-        if (make, key) not in work:
-            work[make, key] = make(owner, *key)
-        return work[make, key]
+        if (made_once, key) not in work:
+            work[made_once, key] = make(owner, *key)
+        return work[made_once, key]
 
     return cast(_Make, made_once)
 
@@ -93,13 +102,11 @@ class Model(Description):
         return self.poisson or self.arrivals is None or has_phases(self.arrivals)
 
     @cached_property
-    def arrival_phases(self) -> tuple[Floats, Floats, Floats]:
+    def arrival_phases(self) -> Phases:
         """Such arrivals as `as_phases` gives them."""
         if isinstance(self.arrivals, float):
             return np.array([[-self.rate]]), np.array([[self.rate]]), np.ones((1, 1))
-        phases = as_phases(self.arrivals)
-        assert phases is not None
-        return phases
+        return as_phases(self.arrivals)
 
     # The sizes.
 
@@ -146,12 +153,19 @@ class Model(Description):
         return min(self.limit, self.room) if self.limit and self.room else self.limit or self.room
 
     @property
+    def most_jobs(self) -> int | None:
+        """The most jobs present, by the room or by the last level of the environment."""
+        if isinstance(self.environment, LevelEnvironment) and not self.environment.unbounded:
+            return len(self.environment.levels) - 1
+        return self.room
+
+    @property
     def can_wait(self) -> bool:
         """Whether an accepted job may have to wait for its service to start."""
         return self.places != self.room or self.order != "ps"
 
     @cached_property
-    def speeds(self) -> Callable[[Integers], Floats]:
+    def speeds(self) -> Speeds:
         """The speed of a job in service, by the number of jobs present."""
         return partial(job_speeds, self.share, self.speed, self.places)
 

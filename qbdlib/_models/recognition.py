@@ -1,6 +1,7 @@
 """Level-dependent rates that are a queue in Kendall's terms, and so have its methods too."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,19 +19,14 @@ _MAX_LISTED = 1024
 
 def model_of_levels(environment: LevelEnvironment, sizes: PhaseType) -> Model:
     """The model, with its arrivals and its share if the environment moves only the arrivals."""
-    levels = environment.levels
-    room = None if environment.unbounded else len(levels) - 1
-    if all(_serves_evenly(level, levels[0]) for level in levels[1:]) and _same_arrivals(
-        environment
-    ):
-        totals = np.array([level.capacities[0] for level in levels[1:]])
+    (first, *others), model = environment.levels, Model(None, sizes, environment=environment)
+    if all(_serves_evenly(level, first) for level in others) and _same_arrivals(environment):
+        totals = np.array([level.capacities[0] for level in others])
         with suppress(QueueError):  # `LevelModel` says what is wrong with such rates
             if share := _share(totals / totals[0]):
-                arrivals = _arrivals(levels[0])
-                return Model(
-                    arrivals, sizes, totals[0].item(), share, None, room, environment=environment
-                )
-    return Model(None, sizes, environment=environment)
+                known = replace(model, arrivals=_arrivals(first), room=model.most_jobs)
+                return replace(known, speed=totals[0].item(), share=share)
+    return model
 
 
 def _serves_evenly(level: Level, first: Level) -> bool:

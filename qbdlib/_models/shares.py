@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._base import EPS, Floats, Immutable, unwrap
+from .._base import EPS, Floats, Immutable, Integers, unwrap
 from .._errors import ModelError
 from .._progress import tracked
 
 Share = Callable[[int], float]
+
+# The speed of a job at each of an array of numbers of jobs.
+Speeds = Callable[[Integers], Floats]
 # To see whether a share settles, it is read at every count up to this one, and at some beyond.
 _DENSE = 2048
 PROBES = np.unique(np.append(np.arange(_DENSE) + 1, np.geomspace(_DENSE, 2**22, 89).astype(int)))

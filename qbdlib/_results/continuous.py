@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,11 @@ class ContinuousSojourn(Sojourn):
         self._inverter = FourierInverter(self._transform, question.tol)
 
     def sf(self, t: ArrayLike) -> Any:
-        return self._on_axis(t, lambda times: probabilities(self._sf(times), self._tol), before=1.0)
+        tails = self._on_axis(t, partial(self._distribution, density=False), before=1.0)
+        return unwrap(probabilities(tails, self._tol))
 
     def pdf(self, t: ArrayLike) -> Any:
-        return self._on_axis(t, lambda times: np.maximum(self._pdf(times), 0.0), before=0.0)
+        return self._on_axis(t, lambda x: np.maximum(self._distribution(x, True), 0.0), before=0.0)
 
     def ppf(self, p: ArrayLike) -> Any:
         return at_each_level(self._quantile, p)
@@ -87,8 +89,6 @@ class ContinuousSojourn(Sojourn):
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         raise NotImplementedError
 
-    def _sf(self, t: Floats) -> Floats:
-        return self._inverter.sf(t)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._inverter.pdf(t)
+    def _distribution(self, t: Floats, density: bool) -> Floats:
+        """The tail or the density, at positive and finite times."""
+        return self._inverter.pdf(t) if density else self._inverter.sf(t)

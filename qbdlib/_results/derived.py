@@ -1,4 +1,4 @@
-"""Times that are derived from another: rescaled or shifted, 0 with some probability, or just 0."""
+"""Times that are derived from another: rescaled, shifted, or 0 with some probability."""
 
 import math
 from typing import Any
@@ -31,7 +31,7 @@ class Affine(Sojourn):
         return self._inner.sf(self._inward(t))
 
     def pdf(self, t: ArrayLike) -> Any:
-        if self._question.size is not None:
+        if self._sized:
             raise self._unsupported("a density, where there are atoms,")
         return self._speed * self._inner.pdf(self._inward(t))
 
@@ -42,7 +42,7 @@ class Affine(Sojourn):
         return self._inner.sf_bounds(self._inward(t))
 
     def atoms(self) -> tuple[Floats, Floats]:
-        if np.ndim(self._question.size):  # type: ignore[arg-type]
+        if self._sizes.ndim:
             raise ModelError("size must be one number for atoms(), since each size has its own")
         times, masses = self._inner.atoms()
         return self._outward(times), masses
@@ -129,34 +129,3 @@ class Thinned(Sojourn):
 
     def _lst(self, s: Complexes) -> Complexes:
         return np.asarray(1 - self._probability * (1 - self._inner.lst(s)))
-
-
-class NoTime(Sojourn):
-    """The wait of a job that starts at once."""
-
-    def sf(self, t: ArrayLike) -> Any:
-        return unwrap(1.0 * (check.points("t", t) < 0))
-
-    def pdf(self, t: ArrayLike) -> Any:
-        return unwrap(np.zeros_like(check.points("t", t)))
-
-    def ppf(self, p: ArrayLike) -> Any:
-        return unwrap(np.zeros_like(levels_of(p)))
-
-    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        return self.sf(t), self.sf(t)
-
-    def atoms(self) -> tuple[Floats, Floats]:
-        return np.zeros(1), np.ones(1)
-
-    def _small_tail(self, t: Floats, floor: float) -> Floats:
-        return self.sf(t)
-
-    def _small_time(self, p: float) -> float:
-        return 0.0
-
-    def _moment(self, k: int) -> float:
-        return 0.0
-
-    def _lst(self, s: Complexes) -> Complexes:
-        return np.ones_like(s)

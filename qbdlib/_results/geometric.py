@@ -1,8 +1,10 @@
 """Populations that fall off geometrically past some level, in matrix or in spectral form."""
 
 import math
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import factorial, stirling2
 
 from .._base import EPS, Floats
@@ -10,19 +12,17 @@ from .population import TabulatedPopulation
 from .question import DEFAULT_TOL, require
 
 
-class Tail:
-    """The levels from some level J up. With K the number of jobs beyond J, it gives the
-    probabilities of K = n and of K ≥ n, and the means of C(K, j), all on the event K ≥ 0."""
+class Tail(Protocol):
+    """The levels from some level J up, where K is the number of jobs beyond J."""
 
     def pmf(self, n: Floats) -> Floats:
-        raise NotImplementedError
+        """The probability of K = n."""
 
     def at_least(self, n: Floats) -> Floats:
-        raise NotImplementedError
+        """The probability of K ≥ n."""
 
     def binomial_moment(self, j: int) -> tuple[float, float]:
-        """The value, and an estimate of its absolute error."""
-        raise NotImplementedError
+        """The mean of C(K, j) on the event K ≥ 0, and an estimate of its absolute error."""
 
 
 class SpectralTail(Tail):
@@ -54,10 +54,10 @@ class SpectralTail(Tail):
 
 
 class GeometricPopulation(TabulatedPopulation):
-    """Listed probabilities below level J, and a `Tail` from there on."""
+    """A `tail` from the level J on, and below that the J probabilities of the `head`."""
 
-    def __init__(self, head: Floats, tail: Tail, tol: float = DEFAULT_TOL) -> None:
-        super().__init__(head)
+    def __init__(self, tail: Tail, head: ArrayLike = (), tol: float = DEFAULT_TOL) -> None:
+        super().__init__(np.asarray(head, dtype=float))
         self._tail, self._tol = tail, tol
 
     def _pmf(self, n: Floats) -> Floats:
@@ -102,7 +102,7 @@ def binomial_weights(k: int, offset: float) -> Floats:
     return terms @ stirling * factorial(powers)
 
 
-def geometric(load: float) -> GeometricPopulation:
-    """The population of the M/M/1 queue."""
-    tail = SpectralTail(np.ones(1), np.array([load / (1 - load)]), np.zeros(1), EPS / (1 - load))
-    return GeometricPopulation(np.empty(0), tail)
+def geometric(load: float, mass: float = 1.0) -> SpectralTail:
+    """Levels with this total `mass`, each of which is `load` times as likely as the one before."""
+    odds, noise = load / (1 - load), EPS / (1 - load)
+    return SpectralTail(np.array([mass]), np.array([odds]), np.zeros(1), noise)

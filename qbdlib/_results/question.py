@@ -87,9 +87,9 @@ def noun_of(call: str, arguments: tuple[Any, ...]) -> str:
     return f"moment {arguments[0]}" if call == "moment" else _NOUNS.get(call, "the tail")
 
 
-def unsupported(what: str) -> UnsupportedError:
+def unsupported(what: str, way_out: str = "") -> UnsupportedError:
     """The error for a question that has no exact method here."""
-    return UnsupportedError(f"qbdlib has no exact method for {what}")
+    return UnsupportedError(f"qbdlib has no exact method for {what}", way_out=way_out)
 
 
 def clearest(refusals: Sequence[QueueError]) -> QueueError:

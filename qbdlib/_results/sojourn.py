@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats, Moments, Summarised, as_text, finite, unwrap
+from .._base import Complexes, Floats, Moments, Summarised, as_text, finite, grouped, unwrap
 from .._errors import ModelError, UnsupportedError
 from .._progress import tracked
 from .plotting import curve, draw
@@ -54,14 +54,14 @@ class Sojourn(Moments, Summarised):
         cls.__name__ = "Sojourn"  # Python's own error messages then name the public class
 
     def __init__(self, question: Question) -> None:
-        self._question, self._tol = question, question.tol
-        self._subject = question.subject + ", given the size" * (question.size is not None)
-        self._tail_tol = (
-            question.tol if question.size is None else question.relaxed(SIZED_TAIL_TOL).tol
-        )
+        self._question, self._tol, self._sized = question, question.tol, question.size is not None
+        self._subject = question.subject + ", given the size" * self._sized
+        # The size 0 stands in where none is given, since it broadcasts against anything.
+        self._sizes = np.zeros(()) if question.size is None else question.size
+        self._tail_tol = question.relaxed(SIZED_TAIL_TOL).tol if self._sized else self._tol
         # The same law for each finer tolerance that was needed.
         self._variants: dict[float, Any] = {}
-        self._moments: dict[int, Any] = {0: 1.0 if question.size is None else question.size**0}
+        self._moments: dict[int, Any] = {0: self._sizes**0}
 
     @property
     def tolerance(self) -> float:
@@ -154,11 +154,11 @@ class Sojourn(Moments, Summarised):
 
     def support(self) -> tuple[Any, Any]:
         """The shortest and the longest time that the job's size and the queue's speeds allow."""
-        (low, high), size = self._ends(), self._question.size
-        if self._question.waiting or (size is not None and not size.all()):
+        low, high = self._ends()
+        if self._question.waiting or (self._sized and not self._sizes.all()):
             with suppress(*REFUSALS):
                 high = np.where(self.mean() == 0, 0.0, high)
-        low, high, _ = np.broadcast_arrays(low, high, 0.0 if size is None else size)
+        low, high, _ = np.broadcast_arrays(low, high, self._sizes)
         return unwrap(low), unwrap(high)
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
@@ -171,7 +171,7 @@ class Sojourn(Moments, Summarised):
                 one value for each job size that was given.
             random_state: A seed, a NumPy ``Generator`` or a ``RandomState``.
         """
-        levels = uniforms(size, random_state, np.shape(self._question.size))  # type: ignore[arg-type]
+        levels = uniforms(size, random_state, self._sizes.shape)
         return self._by_sizes("size", levels, Sojourn._sample)
 
     def plot(self, ax: Any = None, *, down_to: float = 1e-9, **style: Any) -> Any:
@@ -186,7 +186,7 @@ class Sojourn(Moments, Summarised):
         """
         if not SMALLEST <= (least := check.positive("down_to", down_to)) < 1:
             raise ModelError(f"down_to={least:g} must be at least {SMALLEST:g} and below 1")
-        sizes = [None] if self._question.size is None else np.unique(self._question.size).tolist()
+        sizes = np.unique(self._sizes).tolist() if self._sized else [None]
         curves = [
             (None if size is None else f"size {as_text(size)}", *self._of_size(size)._curve(least))
             for size in tracked(sizes, "laws", "sizes")
@@ -280,17 +280,17 @@ class Sojourn(Moments, Summarised):
 
     def _of_size(self, size: float | None) -> "Sojourn":
         """The law for one of the sizes that were given."""
-        return self._restated(size=np.array(size)) if np.ndim(self._question.size) else self  # type: ignore[arg-type]
+        return self._restated(size=np.array(size)) if self._sizes.ndim else self
 
     def _paired(self, name: str, points: Any, read: Callable[[float, Any], Any]) -> Any:
         """``read(size, points)`` for each distinct size, with the points that go with it."""
-        sizes = np.zeros(()) if self._question.size is None else self._question.size
-        check.paired(name, points, sizes)
-        points, sizes = np.broadcast_arrays(points, sizes)
-        values = np.empty(points.shape, points.dtype)
-        for size in tracked(np.unique(sizes), "laws", "sizes"):
-            values[sizes == size] = read(size, points[sizes == size])
-        return unwrap(values)
+        check.paired(name, points, self._sizes)
+        return unwrap(grouped(read, self._sizes, points, "laws", "sizes"))
+
+    def _by_points(self, s: Complexes, read: Callable[[complex, Floats], Complexes]) -> Complexes:
+        """``read(z, sizes)`` for each distinct point z, with the sizes that go with it."""
+        check.paired("s", s, self._sizes)
+        return grouped(read, s, self._sizes, "transform", "points")
 
     def _by_sizes(self, name: str, points: Floats, read: Callable[[Any, Floats], Floats]) -> Any:
         """As `_paired`, but `read` gets the law of each size."""

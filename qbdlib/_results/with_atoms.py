@@ -1,53 +1,45 @@
 """The law of the sojourn of a job of known size, which has atoms."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import EPS, Complexes, Floats, unwrap
+from .._base import EPS, Complexes, Floats
 from .._errors import ModelError
-from .._progress import tracked
-from .continuous import probabilities
-from .quantiles import check_resolved, levels_of, search_rounds
-from .question import SIZED_TAIL_TOL, Question, require
+from .continuous import on_axis, probabilities
+from .quantiles import at_each_level, check_resolved, levels_of, search_rounds
+from .question import SIZED_TAIL_TOL, require
 from .sojourn import Sojourn
 
 # Atoms lighter than this are not listed.
 LIGHTEST = 1e-10
 
+# The times and the atoms in one round of a search. A method that marches in time gives them all for
+# the price of the last, so each round gains five binary digits.
+_GRID, _MOST_ATOMS = 33, 200
+
 
 class SizedSojourn(Sojourn):
     """Times and levels broadcast against the sizes. A wait is the sojourn less the size."""
 
-    def __init__(self, question: Question) -> None:
-        super().__init__(question)
-        self._sizes = np.asarray(question.size)
-
     def sf(self, t: ArrayLike) -> Any:
-        times = check.points("t", t)
-        check.paired("t", times, self._sizes)
-        times, sizes, means = np.broadcast_arrays(times, self._sizes, self._known_mean())
-        values = np.where(times < math.inf, 1.0, 0.0)
-        for size in tracked(np.unique(sizes), "tails", "sizes"):
-            inside = (sizes == size) & (times >= 0) & (times < math.inf)
-            if inside.any():
-                values[inside] = self._shifted(
-                    size, times[inside], self._tail_tol, means[inside][0]
-                )
-        return unwrap(values)
+        def of_size(size: float, times: Floats) -> Any:
+            return on_axis(times, partial(self._shifted, size, self._tail_tol), 1.0, zero=True)
+
+        return self._paired("t", check.points("t", t), of_size)
 
     def pdf(self, t: ArrayLike) -> Any:
         raise self._unsupported("a density, where there are atoms,")
 
     def ppf(self, p: ArrayLike) -> Any:
-        levels = levels_of(p)
-        check.paired("p", levels, self._sizes)
-        cases = np.broadcast(levels, self._sizes, self._known_mean())
-        times = [self._quantile(*case) for case in tracked(list(cases), "quantiles", "levels")]
-        return unwrap(np.reshape(times, cases.shape))
+        def of_size(size: float, levels: Floats) -> Any:
+            return at_each_level(partial(self._quantile, size), levels)
+
+        return self._paired("p", levels_of(p), of_size)
 
     def atoms(self) -> tuple[Floats, Floats]:
         if self._sizes.ndim:
@@ -63,7 +55,7 @@ class SizedSojourn(Sojourn):
             return 1.0
         with np.errstate(over="ignore"):
             bounds = np.exp(-s.real * size)
-            turn = EPS * np.abs(s.imag) * np.extract(self._sizes == size, self._known_mean())[0]
+            turn = EPS * np.abs(s.imag) * self._mean_of(size)
         require(np.minimum(turn, 2.0) * bounds, self._tol, "the transform at so large an s")
         values = np.zeros_like(s)
         values[bounds > 0] = self._lst_at(size, s[bounds > 0])
@@ -74,13 +66,17 @@ class SizedSojourn(Sojourn):
         order = np.argsort(times)[masses[np.argsort(times)] > LIGHTEST]
         return times[order] - size * self._question.waiting, masses[order]
 
-    def _shifted(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
-        shift = size * self._question.waiting
-        if not mean + shift:
-            return np.zeros(len(t))
-        return probabilities(self._tail(size, t + shift, tol, mean + shift), tol)
+    def _mean_of(self, size: float) -> float:
+        return np.extract(self._sizes == size, self._known_mean())[0]
 
-    def _quantile(self, p: float, size: float, mean: float) -> float:
+    def _shifted(self, size: float, tol: float, t: Floats) -> Floats:
+        """The tail of the time that was asked about, from that of the sojourn."""
+        shift = size * self._question.waiting
+        if not (mean := self._mean_of(size) + shift):
+            return np.zeros(len(t))
+        return probabilities(self._tail(size, t + shift, tol, mean), tol)
+
+    def _quantile(self, size: float, p: float) -> float:
         """The least time whose cdf reaches p, by grids that hold both sides of each atom."""
         if p in (0, 1):
             return math.inf if p else 0.0
@@ -88,12 +84,11 @@ class SizedSojourn(Sojourn):
         check_resolved(p, tol)
         atoms, masses = self._listed(size)
         atoms = np.outer(atoms[masses > tol / 100], [1 - 1e-13, 1]).ravel()
-        low, high = self._octave_of(p, size, tol, mean)
+        low, high = self._octave_of(p, size, tol)
         for _ in search_rounds(p):
-            grid = np.union1d(
-                np.linspace(low, high, 33), atoms[(low < atoms) & (atoms < high)][:200]
-            )
-            excess = self._shifted(size, grid, tol, mean) - (1 - p)
+            inside = atoms[(low < atoms) & (atoms < high)][:_MOST_ATOMS]
+            grid = np.union1d(np.linspace(low, high, _GRID), inside)
+            excess = self._shifted(size, tol, grid) - (1 - p)
             if excess[-1] > tol / 4:
                 low, high = high, 2 * high
                 continue
@@ -105,7 +100,7 @@ class SizedSojourn(Sojourn):
                 break
         return high + (high - low) * min(excess[i], 0.0) / max(fall, 1e-300)
 
-    def _octave_of(self, p: float, size: float, tol: float, mean: float) -> tuple[float, float]:
+    def _octave_of(self, p: float, size: float, tol: float) -> tuple[float, float]:
         """Two times around the quantile, from a search that starts at an exponential law's.
 
         Times between two powers of 2 share their work, and no other octave is visited needlessly.
@@ -113,11 +108,12 @@ class SizedSojourn(Sojourn):
 
         def excess(t: Floats) -> Floats:
             if tol < SIZED_TAIL_TOL:  # the fine tolerance is dear beside an atom
-                rough = self._shifted(size, t, SIZED_TAIL_TOL, mean) - (1 - p)
+                rough = self._shifted(size, SIZED_TAIL_TOL, t) - (1 - p)
                 if rough[1] > SIZED_TAIL_TOL or rough[0] < -SIZED_TAIL_TOL:
                     return rough
-            return self._shifted(size, t, tol, mean) - (1 - p)
+            return self._shifted(size, tol, t) - (1 - p)
 
+        mean = self._mean_of(size)
         edge = math.ldexp(0.5, math.frexp(mean * max(1.0, -math.log1p(-p)))[1])
         rising = falling = False
         for _ in search_rounds(p):

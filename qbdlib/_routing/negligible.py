@@ -48,22 +48,17 @@ def bound_is_negligible(x: Problem, verb: Verb) -> bool:
     if not NEVER <= chance < question.tol or verb in Verb.SMALL_TAIL | Verb.BOUNDS:
         return chance < NEVER and _finite_order(model) > 2
     delay = model.alone / model.speeds(np.array([model.places]))[0] / (1 - model.load)
-    return (
-        _within(x, verb, chance * _touched(model) * _length(x), max(delay, 1.0))
-        and _finite_order(model) > 2
-    )
+    harmless = _within(x, verb, chance * _touched(model) * _length(x), max(delay, 1.0))
+    return harmless and _finite_order(model) > 2
 
 
 def population_ignores_bound(model: Model, order: int) -> bool:
     """Whether `without_bound` has the same probabilities and losses, and moments to this order."""
     if not (model.egalitarian and model.places and model.load < 1 and reach(model) < DEFAULT_TOL):
         return False
-    work = model.rate * model.sizes.mean()
-    part = (
-        _birth_death_reach(model, work, order)
-        if model.poisson
-        else reach(model) * model.places**order
-    )
+    part = reach(model) * model.places**order
+    if model.poisson:
+        part = _birth_death_reach(model, model.rate * model.sizes.mean(), order)
     return part * _touched(model) < DEFAULT_TOL / 100 and _finite_order(model) > 2
 
 

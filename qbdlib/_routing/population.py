@@ -1,26 +1,26 @@
 """The methods for the number of jobs, the losses and the load. The first that fits answers."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import UnsupportedError, cause_of
+from .._errors import UnsupportedError
 from .._models.levels import BirthDeathEnvironment, LevelEnvironment
 from .._models.model import Model
-from .._results.geometric import geometric
+from .._results.geometric import GeometricPopulation, geometric
 from .._results.population import Population, with_room
 from .._results.question import first_answer, unsupported
 from .._solvers.chain.methods import has_levels, level_model
-from .._solvers.discriminatory.methods import weighted_model
+from .._solvers.discriminatory.weighted_chain import weighted_model
 from .._solvers.gim1.methods import one_exponential_server
 from .._solvers.limited.methods import limited_queue
 from .._solvers.littles_law.methods import census, exponential_server_census, has_census
-from .._solvers.product_form.methods import occupancy
-from .._solvers.product_form.population import population_of
-from .._solvers.projection.methods import has_projection, projection
-from .._solvers.projection.queue import ExactOrProjected
+from .._solvers.product_form.occupancy import occupancy
+from .._solvers.product_form.population import OccupancyPopulation
+from .._solvers.projection.methods import has_projection
+from .._solvers.projection.queue import projection
 from .._solvers.spectral.steady_state import varying_rate
 from .negligible import population_ignores_bound, without_bound
 from .notice import notice_if_slow
@@ -31,12 +31,32 @@ _COUNT = (
 )
 
 
-class _Watched(ExactOrProjected):
-    """It is solved only when it is asked, so that is when it may take long."""
+class _ExactOrProjected(Population):
+    """The population that `exact` makes, or where that refuses, the one of the projection.
+
+    It is solved only when it is asked, so that is when it may take long.
+    """
+
+    def __init__(self, model: Model, exact: Callable[[], Population]) -> None:
+        self._model, self._make = model, exact
+
+    @cached_property
+    def _exact(self) -> Population:
+        return self._make()
 
     @notice_if_slow("the population")
     def _ask(self, call: Callable[[Population], Any]) -> Any:
-        return super()._ask(call)
+        projected = partial(projection, self._model)
+        return first_answer(lambda: call(self._exact), lambda: call(projected().population()))
+
+    def _pmf(self, n: Floats) -> Floats:
+        return self._ask(lambda law: law.pmf(n))
+
+    def _at_least(self, n: Floats) -> Floats:
+        return self._ask(lambda law: law.sf(n - 1))
+
+    def _moment_about(self, k: int, centre: float) -> float:
+        return self._ask(lambda law: law._moment_about(k, centre))
 
 
 def _by_levels(model: Model) -> bool:
@@ -46,12 +66,12 @@ def _by_levels(model: Model) -> bool:
 
 
 def _exact_or_projected(model: Model, exact: Callable[[], Population]) -> Population:
-    return exact() if model.exponential else _Watched(exact, partial(projection, model))
+    return exact() if model.exponential else _ExactOrProjected(model, exact)
 
 
 _POPULATIONS: tuple[tuple[Callable[[Model], bool], Callable[[Model], Population]], ...] = (
-    (lambda m: m.product_form and m.settled == 1, lambda m: geometric(m.load)),
-    (lambda m: m.product_form, lambda m: population_of(occupancy(m))),
+    (lambda m: m.product_form and m.settled == 1, lambda m: GeometricPopulation(geometric(m.load))),
+    (lambda m: m.product_form, lambda m: OccupancyPopulation(occupancy(m))),
     (lambda m: m.weighted, lambda m: _exact_or_projected(m, weighted_model(m).population)),
     (
         lambda m: one_exponential_server(m) and m.environment is None,
@@ -67,9 +87,7 @@ _POPULATIONS: tuple[tuple[Callable[[Model], bool], Callable[[Model], Population]
 @notice_if_slow("the population")
 def population(model: Model, subject: str) -> Population:
     """The number of jobs present at a random time."""
-    environment, room = model.environment, model.room
-    if isinstance(environment, LevelEnvironment) and not environment.unbounded:
-        room = len(environment.levels) - 1
+    room = model.most_jobs
     if model.poisson and population_ignores_bound(model, check.MAX_MOMENT):
         model = without_bound(model)
     for takes, solve in _POPULATIONS:
@@ -125,4 +143,4 @@ def load(model: Model) -> float:
 
 
 def _refusal(what: str, subject: str, way_out: str = _COUNT) -> UnsupportedError:
-    return UnsupportedError(cause_of(unsupported(f"{what} of {subject}")), way_out=way_out)
+    return unsupported(f"{what} of {subject}", way_out)

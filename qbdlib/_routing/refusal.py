@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import ConvergenceError, NoAnswerError, QueueError, UnsupportedError, cause_of
-from .._results.question import DEFAULT_TOL, SIZED_TAIL_TOL, Verb, clearest, unsupported
+from .._results.question import DEFAULT_TOL, SIZED_TAIL_TOL, Verb, clearest, noun_of, unsupported
 from .._solvers.method import Error, Problem
 from .._solvers.monte_carlo.methods import way_out
 from .table import Route, fitting
@@ -16,6 +16,23 @@ from .table import Route, fitting
 Refusals = list[tuple[Route, QueueError]]
 # The calls that no simulation answers. The tail is the nearest that one does.
 EXACT_ONLY = ("pdf", "atoms", "sf_bounds")
+
+# The calls that need as long a run as another one.
+_LIKE = {"logsf": "sf", "cdf": "sf", "_meets": "sf", "isf": "ppf"}
+
+
+def refuse_infinite(problem: Problem, call: str, arguments: tuple[Any, ...]) -> None:
+    """Refuse a moment if that of the sizes is infinite, before any method tries."""
+    order, question = arguments[0] if call == "moment" else 2 * (call == "var"), problem.question
+    if problem.sized or question.queueing or (question.waiting and problem.model.unshared):
+        return  # such a time does not grow with a random size
+    if (
+        order > 1
+        and not problem.model.size_phases
+        and math.isinf(problem.model.sizes.moment(order))
+    ):
+        cause = f"{noun_of(call, arguments)} is infinite, because that of the sizes is"
+        raise NoAnswerError(cause, way_out="ask for a quantile, or truncate the sizes")
 
 
 def refusal_of(
@@ -31,11 +48,6 @@ def refusal_of(
     if call in ("sf", "ppf", "lst"):  # too many points are refused as such, whatever the method
         sizes = np.zeros(()) if question.size is None else question.size
         check.paired("the points", check.points("the points", arguments[0], complex), sizes)
-    order = arguments[0] if call == "moment" else 2 * (call == "var")
-    whole_stay = order and not (problem.sized or question.waiting)
-    if whole_stay and math.isinf(problem.own_sizes.moment(order)):
-        cause = f"{what} is infinite, because that of the sizes is"
-        return NoAnswerError(cause, way_out="ask for a quantile, or truncate the sizes")
     for route, refusal in refusals:
         if route.error is Error.INTERVAL and call not in EXACT_ONLY:
             return refusal  # it says what the time allowed would buy
@@ -81,10 +93,7 @@ def _advice(
 
 def _run(problem: Problem, call: str, arguments: tuple[Any, ...]) -> str:
     """The advice to simulate. Before any call, it must serve for the two that are most usual."""
-    if call in ("logsf", "cdf", "_meets"):
-        return way_out(problem, "sf", arguments)
-    if call == "isf":
-        return way_out(problem, "ppf", arguments)
+    call = _LIKE.get(call, call)
     if call in ("moment", "var", "sf", "ppf", "lst"):
         return way_out(problem, call, arguments)
     mean, tail = way_out(problem, "moment", (1,)), way_out(problem, "ppf", (0.99,))

@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._results.sojourn import Sojourn, last_error, with_mean
 from .._solvers.method import Error, Problem
 from .explanation import LISTED, Answer, Explanation, explanation
 from .notice import notice_if_slow
-from .refusal import EXACT_ONLY, Refusals, refusal_of
+from .refusal import EXACT_ONLY, Refusals, refusal_of, refuse_infinite
 from .table import Route, cheapest_first, fitting
 
 
@@ -33,10 +34,8 @@ class Routed(Delegating):
         self._answers = {} if record is None else record
         # The call of the user's that is being answered through other calls, if any.
         self._asked: list[tuple[str, tuple[Any, ...]]] = []
-        self._last: dict[Verb, Route] = {}
-        self._latest = ""
-        # The widest tolerance of the methods that have answered for the tail.
-        self._loosest = 0.0
+        # The routes that have answered, with the latest first.
+        self._used: list[Route] = []
         self._main_verb = self._first_verb()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,8 +43,7 @@ class Routed(Delegating):
 
     @property
     def method(self) -> str:  # type: ignore[override]
-        verb = self._main_verb
-        return (self._last.get(verb) or next(self._routes_for(verb))).method.name
+        return self._routes_in_use(self._main_verb)[0].method.name
 
     @property
     def tolerance(self) -> float:
@@ -98,16 +96,18 @@ class Routed(Delegating):
             self._routes[verb] = list(fitting(self._problem, verb))
         return cheapest_first(self._routes[verb])
 
+    def _routes_in_use(self, verb: Verb) -> list[Route]:
+        """Those that have answered this verb, or else the first that would be tried, if any."""
+        return [x for x in self._used if x.verb == verb] or [*islice(self._routes_for(verb), 1)]
+
     def _tail_tolerance(self) -> float:
-        if self._loosest:
-            return self._loosest
-        for route in self._routes_for(Verb.TAIL):
-            return self._tolerance(route)
+        if routes := self._routes_in_use(Verb.TAIL):
+            return max(map(self._tolerance, routes))
         what, asked = f"the distribution of {self._subject}", [*self._asked, ("plot", ())][0]
         raise refusal_of(self._problem, what, [], Verb.TAIL, *asked)
 
     def _last_method(self) -> str:
-        return self._latest
+        return self._used[0].method.name if self._used else ""
 
     def _ends(self) -> tuple[Any, Any]:
         return self._problem.support()
@@ -127,6 +127,7 @@ class Routed(Delegating):
             self._asked.pop()
 
     def _ask(self, verb: Verb, call: str, *arguments: Any, **named: Any) -> Any:
+        refuse_infinite(self._problem, call, arguments)
         value, route, refusals = self._first_answer(verb, call, arguments, **named)
         self._record(route, call, arguments, refusals)
         return value
@@ -179,9 +180,7 @@ class Routed(Delegating):
         self, route: Route, call: str, arguments: tuple[Any, ...], refusals: Refusals
     ) -> None:
         answer = self._how(route, call)
-        self._last[route.verb], self._latest = route, answer.method
-        if route.verb == Verb.TAIL:
-            self._loosest = max(self._loosest, self._tolerance(route))
+        self._used = list(dict.fromkeys([route, *self._used]))
         if self._asked and route.verb not in Verb.MOMENTS:
             call, arguments = self._asked[0]
         # With rtol, a method that fits only at a wider tolerance was never tried.

@@ -11,7 +11,7 @@ from .._errors import ModelError
 from .._models.classes import Classes, check_classes
 from .._models.model import Model
 from .._results.question import Question
-from .._solvers.discriminatory.methods import SOLVERS
+from .._solvers.chain.tagged_chains import SOLVERS
 from .._solvers.method import Problem
 from ..laws import PhaseType
 from ._queue import Queue

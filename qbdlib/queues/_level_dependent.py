@@ -14,12 +14,12 @@ from .._models.recognition import model_of_levels
 from .._results.question import DEFAULT_TOL, Question
 from .._solvers.chain.level_chains import LevelChains
 from .._solvers.chain.level_steady_state import LevelModel
-from .._solvers.chain.methods import SOLVERS, level_model
+from .._solvers.chain.methods import LEVEL_SOLVERS, level_model
 from .._solvers.chain.relative_costs import Asymptote, Line, relative_costs, tangent
 from .._solvers.chain.tagged_job import TaggedJob
 from .._solvers.chain.truncation import Grids, settle_either
 from .._solvers.method import Problem
-from .._solvers.projection.methods import projection
+from .._solvers.projection.queue import projection
 from ..laws import Exponential, PhaseType
 from ..laws._phase_type import as_phase_type, restricted
 from ._links import link_rates
@@ -65,7 +65,7 @@ class LevelDependentQueue(Queue):
     service: PhaseType
     unbounded: bool
     _shown = ("service",)
-    _solvers = SOLVERS
+    _solvers = LEVEL_SOLVERS
 
     def __init__(
         self,
@@ -212,12 +212,7 @@ class LevelDependentQueue(Queue):
         count = len(self.arrival_rates) - (0 if self.unbounded else permanent)
         if levels is not None:
             count = check.whole("levels", levels, 0, None if self.unbounded else count)
-        return self._levels.by_level(
-            count, permanent, lambda *x: projection(self._model).by_level(*x)
-        )
-
-    def _most_present(self) -> int | None:
-        return None if self.unbounded else self._levels.top - 1
+        return self._levels.by_level(count, permanent, projection(self._model).by_level)
 
     def _phase_count(self, job_class: int | None, present: int | None) -> int:
         if present is None:

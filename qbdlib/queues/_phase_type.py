@@ -15,8 +15,7 @@ from .._base import Floats, Integers, unwrap
 from .._models.classes import Classes, check_classes, check_load
 from .._models.model import Model
 from .._results.question import DEFAULT_TOL, Question
-from .._solvers.mph1_ps.methods import phase_chain
-from .._solvers.mph1_ps.uniformization import multinomial
+from .._solvers.mph1_ps.uniformization import multinomial, phase_chain
 from ..laws import PhaseType
 from ..laws._arrivals import as_poisson_rate
 from ..laws._phase_type import as_phase_type
@@ -107,10 +106,8 @@ class PhaseTypeQueue(Queue):
         return OperationCounts(levels, steps, m**2 * (m + 2) * sums, chain.multiplications)
 
     def _phase_count(self, job_class: int | None, present: int | None) -> int:
-        assert self._model.classes is not None
-        return len(
-            (self.service if job_class is None else self._model.classes.laws[job_class]).initial
-        )
+        classes: Any = self._model.classes
+        return len((self.service if job_class is None else classes.laws[job_class]).initial)
 
     def _question(
         self, size: Any = None, present: Any = None, *others: Any, **named: Any

@@ -85,14 +85,11 @@ class QBD(Immutable):
 
     def joint(self, levels: int) -> Floats:
         """``[n, i]``: the probability of level n < levels and phase i, in steady state."""
-        levels = check.whole("levels", levels)
-        entries = levels * len(self.up)
-        check.at_most("the number of entries", entries, check.MAX_ENTRIES, "ask for fewer levels")
-        return self._levels.levels(levels)
+        return self._levels.levels(check.rows(levels, len(self.up)))
 
     def population(self) -> Population:
         """The law of the level in steady state. In a queue that is the number of jobs."""
-        return GeometricPopulation(np.empty(0), self._levels)
+        return GeometricPopulation(self._levels)
 
     @cached_property
     def _phase_law(self) -> Floats:

@@ -1,8 +1,10 @@
 """The questions that every queue answers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +25,13 @@ from .._solvers.monte_carlo.relaxation import memory_of
 from ..laws._for_solvers import type_rates
 from ..simulation._engine import MAX_JOBS, follow
 from ..simulation._estimates import MIN_JOBS, Simulation, warn_if_short
+
+_Method = TypeVar("_Method")
+
+
+def _with_arguments_of(method: Any) -> Callable[[_Method], _Method]:
+    """For a method that passes its options on to this one, so that help() lists them."""
+    return cast(Any, wraps(method, assigned=()))
 
 
 class Queue(Immutable, Summarised):
@@ -88,6 +97,7 @@ class Queue(Immutable, Summarised):
             self._question(size, present, phase, job_class, tol, method, rtol, seed, max_seconds)
         )
 
+    @_with_arguments_of(sojourn)
     def queueing_time(self, size: ArrayLike | None = None, **options: Any) -> Sojourn:
         """The time before an accepted job's service starts. It has an atom at 0.
 
@@ -97,25 +107,13 @@ class Queue(Immutable, Summarised):
         question = self._question(size, **options)
         return self._result(replace(question, size=None, waiting=True, queueing=True))
 
-    def waiting(
-        self,
-        size: ArrayLike | None = None,
-        *,
-        present: int | None = None,
-        phase: int | None = None,
-        job_class: int | None = None,
-        tol: float = DEFAULT_TOL,
-        method: str = "auto",
-        rtol: float | None = None,
-        seed: int = 0,
-        max_seconds: float = 60.0,
-    ) -> Sojourn:
+    @_with_arguments_of(sojourn)
+    def waiting(self, size: ArrayLike | None = None, **options: Any) -> Sojourn:
         """Another name for `queueing_time`, or in a `StateDependentQueue` for ``sharing_delay``.
 
         Those two names cannot be mistaken for each other, so they are the better ones to use.
         """
-        given = {"present": present, "phase": phase, "job_class": job_class, "method": method}
-        return self._waiting(size, **given, tol=tol, rtol=rtol, seed=seed, max_seconds=max_seconds)
+        return self._waiting(size, **options)
 
     def simulate(
         self,
@@ -169,13 +167,15 @@ class Queue(Immutable, Summarised):
         if job_class is not None:
             job_class = check.whole("job_class", job_class, 0, self._class_count() - 1)
         if present is not None:
-            present = check.whole("present", present, 0, self._most_present())
+            most = self._model.most_jobs
+            present = check.whole("present", present, 0, most and most - 1)
             check.at_most("present", present, check.MAX_COUNT, "ask about a shorter queue")
         if phase is not None:
             phase = check.whole("phase", phase, 0, self._phase_count(job_class, present) - 1)
         solver = check.choice("method", method, ("auto", *dict.fromkeys(self._solvers + NAMES)))
         named = None if solver in ("auto", *self._solvers) else solver
         _check_accuracy(tol, rtol, named)
+        endless = max_seconds == math.inf
         return Question(
             None if size is None else check.sizes(size),
             present,
@@ -187,9 +187,7 @@ class Queue(Immutable, Summarised):
             named=named,
             rtol=None if rtol is None else check.tolerance(rtol, "rtol"),
             seed=check.seed(seed),
-            max_seconds=math.inf
-            if max_seconds == math.inf
-            else check.positive("max_seconds", max_seconds),
+            max_seconds=max_seconds if endless else check.positive("max_seconds", max_seconds),
         )
 
     def _problem(self, question: Question) -> Problem:
@@ -199,9 +197,6 @@ class Queue(Immutable, Summarised):
 
     def _result(self, question: Question) -> Sojourn:
         return (Routed if question.rtol is None else RoutedToRtol)(self._problem(question))
-
-    def _most_present(self) -> int | None:
-        return self._model.room and self._model.room - 1
 
     def _class_count(self) -> int:
         return 1 if self._model.classes is None else len(self._model.classes.laws)

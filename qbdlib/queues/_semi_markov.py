@@ -12,16 +12,14 @@ from .._errors import ModelError
 from .._models.model import Model
 from .._results.question import Question
 from .._results.sojourn import Sojourn
-from .._solvers.gim1.methods import SOLVERS, arrival_powers, seen_on_arrival
+from .._solvers.chain.tagged_chains import SOLVERS
+from .._solvers.gim1.arrival import arrival_powers, seen_on_arrival
 from .._solvers.method import Problem
 from ..laws import MAP, Exponential, SemiMarkovArrivals
 from ..laws._for_solvers import type_rates
 from ..laws._scipy_law import as_law, is_law
 from ..numerics.markov._eigenvalues import eigenvalues
 from ._queue import Queue
-
-# 400 MB of probabilities.
-MAX_ENTRIES = 50_000_000
 
 
 class SemiMarkovQueue(Queue):
@@ -92,9 +90,7 @@ class SemiMarkovQueue(Queue):
 
         This is Theorem 2, without its Assumption 1.
         """
-        levels = check.whole("levels", levels)
-        entries = levels * len(type_rates(self.arrivals))
-        check.at_most("the number of entries", entries, MAX_ENTRIES, "ask for fewer levels")
+        levels = check.rows(levels, len(type_rates(self.arrivals)))
         return np.maximum(seen_on_arrival(self._model).levels(levels), 0.0)
 
     def _waiting(self, size: ArrayLike | None, **options: Any) -> Sojourn:

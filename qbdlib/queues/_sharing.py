@@ -17,7 +17,7 @@ from .._models.shares import (
     read_share,
     read_speed,
 )
-from .._solvers.product_form.methods import occupancy
+from .._solvers.product_form.occupancy import occupancy
 from ..laws import MAP, Exponential, Law, SemiMarkovArrivals
 from ..laws._scipy_law import as_law, is_law
 from ._queue import Queue

@@ -11,7 +11,7 @@ from .._base import finite, unwrap
 from .._models.model import Model
 from .._models.shares import Share
 from .._results.sojourn import Sojourn
-from .._solvers.product_form.methods import occupancy
+from .._solvers.product_form.occupancy import occupancy
 from ..laws import Law
 from ..laws._arrivals import as_poisson_rate
 from ..laws._scipy_law import as_law

@@ -10,14 +10,9 @@ from .._models.levels import BirthDeathEnvironment
 from .._models.model import Model
 from .._results.population import Population
 from .._results.question import DEFAULT_TOL
-from .._solvers.chain.methods import SOLVERS
+from .._solvers.chain.methods import ENVIRONMENT_SOLVERS
 from .._solvers.spectral.roots import eigenvalues, outer_roots
-from .._solvers.spectral.steady_state import (
-    MAX_ENTRIES,
-    POPULATION_METHODS,
-    VaryingRate,
-    varying_rate,
-)
+from .._solvers.spectral.steady_state import POPULATION_METHODS, VaryingRate, varying_rate
 from ..laws import Exponential
 from ..laws._arrivals import as_poisson_rate, check_connected
 from ._queue import Queue
@@ -54,7 +49,7 @@ class VaryingRateQueue(Queue):
     feedback_rates: Floats
     _shown = ("arrival_rate", "service_rates", "up_rates", "down_rates", "feedback_rates")
     _about = "one shared server, whose speed varies at random"
-    _solvers = POPULATION_METHODS[1:] + SOLVERS
+    _solvers = ENVIRONMENT_SOLVERS
 
     def __init__(
         self,
@@ -86,9 +81,8 @@ class VaryingRateQueue(Queue):
         check_connected("the environment, with these up_rates and down_rates,", rates.moves)
         # With one state and no feedback this is the queue M/M/1.
         plain = states == 1 and not len(self.feedback_rates)
-        arrivals, speed = (
-            (self.arrival_rate, float(self.service_rates[0])) if plain else (None, 1.0)
-        )
+        arrivals = self.arrival_rate if plain else None
+        speed = float(self.service_rates[0]) if plain else 1.0
         self._set(_model=Model(arrivals, Exponential(1.0), speed, environment=rates))
         way_out = "lower it or add capacity"
         check.stable(
@@ -175,9 +169,7 @@ class VaryingRateQueue(Queue):
 
     def joint(self, levels: int) -> Floats:
         """``[j, i]``: the probability of j < levels jobs with the environment in state i."""
-        levels = check.whole("levels", levels)
-        entries = levels * len(self.service_rates)
-        check.at_most("the number of entries", entries, MAX_ENTRIES, "ask for fewer levels")
+        levels = check.rows(levels, len(self.service_rates))
         head, tail = self._solution.matrix_form
         return np.vstack([head[:levels], tail.levels(max(levels - len(head), 0))])
 

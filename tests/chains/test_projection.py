@@ -10,10 +10,12 @@ from scipy.special import poch
 from support import close, within
 
 import qbdlib as q
+from qbdlib._models.model import Model
+from qbdlib._models.shares import ListedShare
 from qbdlib._results.question import Question
-from qbdlib._solvers.projection import ladder, methods
+from qbdlib._solvers.projection import ladder, levels, methods
 from qbdlib._solvers.projection.dirichlet import dirichlet_rule
-from qbdlib._solvers.projection.levels import Levels, Mesh
+from qbdlib._solvers.projection.levels import Mesh
 from qbdlib._solvers.projection.queue import Projection
 from qbdlib._solvers.projection.sojourn import Jobs
 from qbdlib._solvers.projection.tagged import Shifted, branches
@@ -33,8 +35,9 @@ def bursts(servers, pace=None):
 
 
 def projection(arrivals, law, capacities, beyond="same", **options):
-    levels = Levels.of_map(arrivals.d0, arrivals.d1, np.array(capacities, dtype=float), beyond)
-    return Projection(levels, law, **options)
+    share, room = ListedShare(np.array(capacities, dtype=float)), len(capacities)
+    model = Model(arrivals, law, share=share, room=room if beyond == "nothing" else None)
+    return Projection(model, **options)
 
 
 def both(queue, *size, **given):
@@ -149,13 +152,15 @@ def test_a_far_peak_is_not_cut_off():
     assert queue.population().mean() == close(np.arange(120) @ weights / weights.sum(), TOL)
 
 
-def test_levels_that_are_not_listed_are_not_guessed():
+def test_levels_that_are_not_listed_are_not_guessed(monkeypatch):
+    model = Model(7.0, H2, share=lambda n: 1 / (1 + 0.1 * n))
     capacities = np.arange(1, 400) / (1 + 0.1 * np.arange(1, 400))
     weights = np.append(1, np.cumprod(7 / capacities))
-    listed = projection(q.MMPP([7.0], [[0]]), H2, capacities, "unknown")
-    assert listed.population().mean() == close(np.arange(400) @ weights / weights.sum(), TOL)
+    mean = np.arange(400) @ weights / weights.sum()
+    assert Projection(model).population().mean() == close(mean, TOL)
+    monkeypatch.setattr(levels, "_LISTED", 40)
     with pytest.raises(q.TooLargeError, match="past the limit of 40"):
-        projection(q.MMPP([7.0], [[0]]), H2, capacities[:40], "unknown").population().mean()
+        Projection(model).population().mean()
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_fourier_inversion_refuses_a_time_beside_an_atom():
 def test_uniformization_counts_escaped_and_missing_mass_in_its_upper_bound():
     # One state, left for absorption at rate 3 and for the states cut off at rate 1.
     chain = Uniformization(
-        sparse.csr_array((1, 1)), np.array([3.0]), np.array([1.0]), np.array([0.9]), 0.1, 0.0
+        sparse.csr_array((1, 1)), np.array([3.0]), np.array([0.9]), 0.0, np.array([1.0]), 0.1
     )
     t = np.array([0.01, 0.5, 1e6])
     lower, upper = chain.bounds(t)
@@ -85,7 +85,7 @@ def test_uniformization_counts_escaped_and_missing_mass_in_its_upper_bound():
 def test_uniformization_with_negative_rates_is_right_or_reports_its_growth():
     def tail(jumps):
         exits, start = np.array([1.0, 0.2, 0.5]), np.array([1.2, -0.3, 0.1])
-        chain = Uniformization(sparse.csr_array(jumps), exits, 0 * exits, start, 0.0, 1e-12)
+        chain = Uniformization(sparse.csr_array(jumps), exits, start, 1e-12)
         exact = start @ expm(3 * (jumps - np.diag(jumps.sum(axis=1) + exits))).sum(axis=1)
         return *chain.sf(np.array([3.0])), exact
 

@@ -68,5 +68,5 @@ def test_a_slow_population_says_so(monkeypatch, caplog):
 
     monkeypatch.setattr(notice, "DELAY", 0.01)
     caplog.set_level("WARNING", "qbdlib")
-    assert population._Watched(until_told, None).mean() == close(1)
+    assert population._ExactOrProjected(None, until_told).mean() == close(1)
     assert caplog.messages[0].startswith("qbdlib: the population is taking long")

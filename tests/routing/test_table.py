@@ -16,7 +16,7 @@ from qbdlib._results.continuous import ContinuousSojourn
 from qbdlib._results.question import Verb
 from qbdlib._routing import notice, table
 from qbdlib._solvers.chain.level_steady_state import LevelModel
-from qbdlib._solvers.gim1 import methods as gim1
+from qbdlib._solvers.gim1 import arrival as gim1
 from qbdlib._solvers.method import Method
 
 ONE, ERLANG, FLIP = q.Exponential(1.0), q.Erlang(2, 1.0), [[-1, 1], [1, -1]]

@@ -35,7 +35,7 @@ STEP_NOISE = 256 * EPS
 class AbsorptionTime(UnknownSize):
     """The time that `job` takes to receive an amount of service with the law `own`."""
 
-    def __init__(self, job: TaggedJob, own: PhaseType, tol: float, method: str) -> None:
+    def __init__(self, job: TaggedJob, own: PhaseType, tol: float, method: str = "auto") -> None:
         self._job, self._own, self._method = job, own, method
         self._phases = len(own.initial)
         self._jumps, exits = job.jumps.tocsr(), job.speeds * own.exit_rates[0]
@@ -104,11 +104,9 @@ class AbsorptionTime(UnknownSize):
         if self._job.start_error_bound is None:
             return self._uniformized, 0.0
         kept = np.repeat(self._job.levels < self._job.levels.max(), self._phases)
-        rows, start = self._jumps[kept], self._start
-        escapes, missing = rows[:, ~kept].sum(axis=1), start[~kept].sum()
-        chain = Uniformization(
-            rows[:, kept], self._exits[kept], escapes, start[kept], missing, self._tol / MARGIN
-        )
+        rows, exits, start = self._jumps[kept], self._exits[kept], self._start
+        escapes, missing, floor = rows[:, ~kept].sum(axis=1), start[~kept].sum(), self._tol / MARGIN
+        chain = Uniformization(rows[:, kept], exits, start[kept], floor, escapes, missing)
         return chain, self._job.start_error_bound()
 
     def _resolvent(self, killing: Any) -> Solver:
@@ -129,10 +127,7 @@ class AbsorptionTime(UnknownSize):
 
     @cached_property
     def _uniformized(self) -> Uniformization:
-        nothing = np.zeros(len(self._start))
-        return Uniformization(
-            self._jumps, self._exits, nothing, self._start, 0.0, self._tol / MARGIN
-        )
+        return Uniformization(self._jumps, self._exits, self._start, self._tol / MARGIN)
 
     @cached_property
     def _rate(self) -> float:
@@ -164,11 +159,7 @@ class AbsorbedSojourn(ContinuousSojourn):
     """
 
     def __init__(
-        self,
-        question: Question,
-        fastest: float,
-        finishing: float,
-        chains: Refinement[Mixture],
+        self, question: Question, fastest: float, finishing: float, chains: Refinement[Mixture]
     ) -> None:
         super().__init__(question, fastest)
         self._finishing, self._chains = finishing, chains
@@ -191,11 +182,9 @@ class AbsorbedSojourn(ContinuousSojourn):
     def _moment(self, k: int) -> float:
         return self._mix(lambda part: part.moments(k)[-1], abs, k)
 
-    def _sf(self, t: Floats) -> Floats:
-        return self._mix(lambda part: part.distribution(t, density=False))
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._mix(lambda part: part.distribution(t, density=True), lambda _: self._finishing)
+    def _distribution(self, t: Floats, density: bool) -> Floats:
+        unit = self._finishing if density else 1.0
+        return self._mix(lambda part: part.distribution(t, density), lambda _: unit)
 
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         return self._mix(lambda part: part.transform(s))

@@ -5,7 +5,6 @@ The constants were fitted to the times of ``python -m benchmarks.released_answer
 
 import math
 
-from ..._models.levels import LevelEnvironment
 from ..._results.question import Verb
 from ..method import Problem
 
@@ -51,12 +50,9 @@ def chain_cost(
     widest = ways * width * (1 if x.sized else phases)
     states = widest * (levels + phases) / phases
     effort = (_SIZED_EFFORT if sized_tail else _EFFORT).get(verb, 1.0)
-    environment = x.model.environment
-    if sized_tail and environment is None and x.model.alone:
-        effort *= max(
-            x.model.rate * x.mean_size.max(initial=0.0) / x.model.alone / _FEW_ARRIVALS, 1
-        )
-    room = x.model.room or (isinstance(environment, LevelEnvironment) and not environment.unbounded)
-    each = _STATE + _PRODUCT * widest**2 * factored * (1.0 if room else _TRUNCATED)
+    if sized_tail and x.model.environment is None and x.model.alone:
+        arrivals = x.model.rate * x.mean_size.max(initial=0.0) / x.model.alone
+        effort *= max(arrivals / _FEW_ARRIVALS, 1)
+    each = _STATE + _PRODUCT * widest**2 * factored * (1.0 if x.model.most_jobs else _TRUNCATED)
     solves = _SIZED_VARIANCE if x.sized and verb == Verb.VARIANCE and phases > 1 else 1.0
     return effort * (_SET_UP + solves * states * each)

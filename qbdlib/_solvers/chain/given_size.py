@@ -6,12 +6,12 @@ the tail and the atoms.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
 from ..._results.question import Question, require
 from ..._results.with_atoms import SizedSojourn
@@ -116,16 +116,9 @@ class SojournGivenSize(SizedSojourn):
         return self._chains.solver(lambda solver: 1 + solver.atoms(size)[1].sum()).atoms(size)
 
     def _lst(self, s: Complexes) -> Complexes:
-        check.paired("s", s, self._sizes)
-        points, sizes = np.broadcast_arrays(s, self._sizes)
-
-        def answer(solver: GivenSize) -> Complexes:
-            values = np.empty(points.shape, dtype=complex)
-            for z in np.unique(points):
-                real, vanishing = (points == z) & (sizes > 0), (points == z) & (sizes == 0)
-                values[real] = solver.transform(z, sizes[real])
-                if vanishing.any():
-                    values[vanishing] = Outages(solver.job, z).transform()
+        def at_point(solver: GivenSize, z: complex, sizes: Floats) -> Complexes:
+            values = np.full(len(sizes), 0j if sizes.all() else Outages(solver.job, z).transform())
+            values[sizes > 0] = solver.transform(z, sizes[sizes > 0])
             return values
 
-        return self._chains.settle(answer, absolute)
+        return self._chains.settle(lambda x: self._by_points(s, partial(at_point, x)), absolute)

@@ -102,11 +102,7 @@ class LevelChain:
         return np.bincount(columns, self.law[rows] * rates, len(tagged.levels)).astype(float)
 
     def _pairs(
-        self,
-        moves: Moves,
-        routing: str | None,
-        rates: Floats,
-        target: "LevelChain | None" = None,
+        self, moves: Moves, routing: str | None, rates: Floats, target: "LevelChain | None" = None
     ) -> Moves:
         """Each move of the counts with each move of the environment that its level allows."""
         target = target or self

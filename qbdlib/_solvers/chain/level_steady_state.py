@@ -27,6 +27,7 @@ from ...laws._phase_type import longest_mean
 from ...numerics.markov._elimination import closed_classes, stationary
 from ...numerics.markov._qbd import MAX_PHASES, first_passage
 from ...numerics.markov._resolvent import Resolvent
+from ...numerics.markov._sparse import selected
 from .level_generator import LevelChain
 from .level_grid import grid_for, shared_levels
 from .level_plane import LevelPlane
@@ -36,8 +37,6 @@ from .truncation import Grids, Solver, TruncatedPopulation, Truncations, absolut
 
 # Enough for two heights, with and without a permanent job, for each of two questions.
 _KEPT_CHAINS = 8
-# 400 MB of probabilities.
-_MAX_CELLS = 50_000_000
 
 
 class LevelModel:
@@ -67,9 +66,13 @@ class LevelModel:
         # Whether the steady state needs no truncation and no phases of the sizes.
         self.closed_form = self.insensitive or len(law.initial) == 1
 
-    def width(self, level: int) -> int:
-        """The number of phases of a level."""
-        return len(self.levels[min(level, self.top)].arrivals)
+    def level(self, jobs: int) -> Level:
+        """The rates with this many jobs."""
+        return self.levels[min(jobs, self.top)]
+
+    def width(self, jobs: int) -> int:
+        """The number of phases of that level."""
+        return len(self.level(jobs).arrivals)
 
     def base(self, present: int | None) -> int:
         """The level above which to truncate, for a job that finds `present` others."""
@@ -142,9 +145,7 @@ class LevelModel:
         border = chain.jumps.tocoo()
         kept = np.minimum(border.row, border.col) < low
         jumps = sparse.block_diag([sparse.csr_array((low, low)), high], format="csr")
-        jumps += sparse.csr_array(
-            (border.data[kept], (border.row[kept], border.col[kept])), (size, size)
-        )
+        jumps += selected(border, kept, size)
         levels = np.append(chain.levels[:low], np.rint(jobs).astype(int))
         phases = np.append(chain.phases[:low], np.arange(len(jobs)) % width)
         speeds = np.append(chain.speeds[:low], self.levels[-1].capacities[phases[low:]] / jobs)
@@ -178,7 +179,7 @@ class LevelModel:
         if self.closed_form:
             head, tail = self._steady_state
             masses = np.array([row.sum() for row in head])
-            return GeometricPopulation(masses, tail, tol) if tail else TabulatedPopulation(masses)
+            return GeometricPopulation(tail, masses, tol) if tail else TabulatedPopulation(masses)
         if self.decay is None:
             return TabulatedPopulation(self._by_count(self.top)[1])
         grids = Grids(self._on_plane, tol) if self.has_grids else None
@@ -243,18 +244,13 @@ class LevelModel:
             return self._split(found, levels)
         if self.decay is None and len(self.law.initial) == 1:
             return self._split(exact(), levels)
-        check.at_most(
-            "the number of entries", count * self.width(count), _MAX_CELLS, "ask for fewer"
-        )
+        check.rows(count, self.width(count))
         head, tail = self._steady_state
         repeating: Any = tail.levels(max(count - self.top, 0)) if tail else []
         rows = [*map(np.copy, head[:count]), *repeating]
         if permanent:
             throughput = self.flows()[0]
-            for k, row in enumerate(rows):
-                level, width = self.levels[min(k, self.top)], self.width(k + 1)
-                moves = np.eye(len(row), width) if level.up is None else level.up
-                rows[k] = row * level.accepted @ moves / throughput
+            return [row @ self.level(k).rises() / throughput for k, row in enumerate(rows)]
         return rows
 
     @cached_property
@@ -272,19 +268,16 @@ class LevelModel:
         check.at_most("the number of phases that repeat", phase_count, MAX_PHASES, "use fewer")
         up, down = last.rises(), last.falls() / mean
         check_connected("environment, in the levels that repeat,", last.environment + up + down)
-        phases = stationary(last.environment + up + down)
-        check.stable(
-            "the load of arrival_rates in the levels that repeat",
-            mean * float(phases @ last.accepted),
-            "the mean of their capacities,",
-            float(phases @ last.capacities),
-            "lower the rates, or leave unbounded=False",
-        )
-        self.load = mean * float(phases @ last.accepted) / float(phases @ last.capacities)
+        phases = stationary(moves := check.as_generator(last.environment + up + down))
+        work, capacity = mean * float(phases @ last.accepted), float(phases @ last.capacities)
+        what = "the load of arrival_rates in the levels that repeat"
+        way_out = "lower the rates, or leave unbounded=False"
+        check.stable(what, work, "the mean of their capacities,", capacity, way_out)
+        self.load = work / capacity
         drifts = mean * last.accepted - last.capacities
         self._spare = -float(phases @ drifts)
-        moves = check.off_diagonal(last.environment + up + down)
-        poisson = np.diag(moves.sum(axis=1)) - moves + phases * (moves.max() or 1)
+        # Poisson's equation, made regular by a term of rank one.
+        poisson = phases * (moves.max() or 1) - moves
         self._phase_spread = float(np.ptp(np.linalg.solve(poisson, drifts + self._spare)))
         passage = first_passage(down, last.environment, up)
         self._blocks = down, last.environment, up

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from ... import _checks as check
-from ..._base import Floats
 from ..._models.levels import BirthDeathEnvironment, Level, LevelEnvironment, check_levels
 from ..._models.model import Model, kept
 from ..._results.question import Verb
@@ -19,8 +18,11 @@ from ..spectral.steady_state import POPULATION_METHODS, varying_rate
 from .cost import backlog, chain_cost
 from .level_chains import LevelChains
 from .level_steady_state import LevelModel
+from .tagged_chains import SOLVERS
 
-SOLVERS = ("krylov", "uniformization", "relative_cost")
+LEVEL_SOLVERS = (*SOLVERS, "relative_cost")
+# The solvers of a birth-death environment's steady state leave the job to the chain.
+ENVIRONMENT_SOLVERS = POPULATION_METHODS[1:] + LEVEL_SOLVERS
 # Listing a level takes a step of Python, so past this many the chain of `limited` is quicker.
 _MAX_LISTED = 4096
 
@@ -45,36 +47,29 @@ def level_model(model: Model) -> LevelModel:
     """The steady state and the chains of a queue that `has_levels`."""
     environment = model.environment
     if isinstance(environment, LevelEnvironment):
-        levels, unbounded = environment.levels, environment.unbounded
+        levels = environment.levels
     elif isinstance(environment, BirthDeathEnvironment):
-        jumps = varying_rate(model).blocks[1]
+        generator = check.as_generator(varying_rate(model).blocks[1])
         rates = np.append(environment.feedback_rates, environment.arrival_rate)
-        arrivals, speeds = np.outer(rates, np.ones(len(jumps))), environment.service_rates
-        generator, unbounded = jumps - np.diag(jumps.sum(axis=1)), True
+        arrivals, speeds = np.outer(rates, np.ones(len(generator))), environment.service_rates
         levels = check_levels(arrivals, [speeds] * len(rates), generator, None, None, True)
     else:
-        levels, unbounded = _listed(model), model.room is None
-    return LevelModel(levels, model.sizes, unbounded)
+        levels = listed_levels(model, model.room or (model.settled or 0) + 1)
+    return LevelModel(levels, model.sizes, unbounded=model.most_jobs is None)
 
 
-def _listed(model: Model) -> tuple[Level, ...]:
-    """The phase of the arrivals is the environment."""
+def listed_levels(model: Model, top: int) -> tuple[Level, ...]:
+    """The levels 0 to `top` of a queue whose environment is the phase of its arrivals."""
     quiet, ends, starts = model.arrival_phases
-    top, arrive = model.room or model.settled or 0, ends @ starts
-    rates, counts = arrive.sum(axis=1), np.arange(top + 1 + (model.room is None))
-    totals = counts * model.speeds(np.maximum(counts, 1))
+    arrive, counts = ends @ starts, np.arange(top + 1)
+    rates, totals = arrive.sum(axis=1), counts * model.speeds(np.maximum(counts, 1))
     up = None if np.all(rates == arrive.diagonal()) else arrive / np.maximum(rates, 1e-300)[:, None]
-    moves = _generator(quiet)
+    moves = check.as_generator(quiet)
     levels = [Level(rates, rates, np.full(len(rates), c), moves, up, None) for c in totals]
     if model.room:  # a lost arrival still moves the phase
-        lost = _generator(quiet + arrive)
+        lost = check.as_generator(quiet + arrive)
         levels[-1] = Level(rates, 0 * rates, levels[-1].capacities, lost, None, None)
     return tuple(levels)
-
-
-def _generator(rates: Floats) -> Floats:
-    jumps = check.off_diagonal(rates)
-    return jumps - np.diag(jumps.sum(axis=1))
 
 
 def _takes(x: Problem) -> bool:
@@ -85,7 +80,7 @@ def _takes(x: Problem) -> bool:
 
 def _by_chain(x: Problem) -> Sojourn:
     """Theorems 3.1 and 3.2."""
-    question = (x if x.question.method in SOLVERS else x.restated(method="auto")).question
+    question = (x if x.question.method in LEVEL_SOLVERS else x.restated(method="auto")).question
     return LevelChains(level_model(x.model), question).sojourn()
 
 
@@ -114,13 +109,6 @@ def level_cost(x: Problem, verb: Verb) -> float:
 
 
 METHODS = (
-    Method(
-        "Markov chain",
-        Verb.ALL,
-        _takes,
-        _by_chain,
-        level_cost,
-        solvers=SOLVERS + POPULATION_METHODS,
-    ),
+    Method("Markov chain", Verb.ALL, _takes, _by_chain, level_cost, solvers=ENVIRONMENT_SOLVERS),
     Method("uniformization", Verb.TAIL, _asked_to_uniformize, _by_uniformization, level_cost),
 )

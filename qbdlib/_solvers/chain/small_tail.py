@@ -5,7 +5,7 @@ of k stages, which tends to the tail at k / η by the formula of Post and Widder
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -80,8 +80,7 @@ class SmallTail:
 
     @cached_property
     def _uniformized(self) -> Uniformization:
-        escapes = np.zeros(len(self._start))
-        return Uniformization(self._jumps, self._exits, escapes, self._start, 0.0, _NOTHING)
+        return Uniformization(self._jumps, self._exits, self._start, _NOTHING)
 
     def _by_uniformization(self, t: Floats, steps: int) -> Floats:
         known, values = self._uniformized.survival(steps), np.zeros(len(t))
@@ -108,12 +107,7 @@ class SmallTailSojourn(ContinuousSojourn):
     thousand times rarer than the floor. A higher truncation must agree.
     """
 
-    def __init__(
-        self,
-        question: Question,
-        fastest: float,
-        chains: Refinement[Sequence[tuple[float, Any]]],
-    ) -> None:
+    def __init__(self, question: Question, fastest: float, chains: Refinement[Any]) -> None:
         super().__init__(question, fastest)
         self._chains, self._fastest = chains, fastest
 

@@ -21,6 +21,9 @@ from .small_tail import DeepGrids, SmallTail, SmallTailSojourn
 from .tagged_job import TaggedJob
 from .truncation import SLOW_DECAY, ByOrder, Grids, Refinement, Truncations
 
+# The values of `Question.method` that pick a solver for any such chain.
+SOLVERS = ("krylov", "uniformization")
+
 Jobs = Callable[[int], Sequence[TaggedJob]]
 
 

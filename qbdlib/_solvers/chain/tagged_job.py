@@ -46,13 +46,13 @@ class TaggedJob:
     start_error_bound: Callable[[], float] | None = None
 
     @classmethod
-    def on_states(cls, jumps: Any, speeds: Floats, flows: Floats, levels: Integers) -> "TaggedJob":
+    def on_states(
+        cls, jumps: Any, speeds: Floats, flows: Floats, levels: Integers, error_bound: Any = None
+    ) -> "TaggedJob":
         """A Markov chain in real time, which the job enters in proportion to `flows`."""
         check_flow(flows.sum())
-        size = len(speeds)
-        return cls(
-            jumps, speeds, flows / flows.sum(), levels, np.ones(size), sparse.eye_array(size)
-        )
+        one, clock = np.ones(len(speeds)), sparse.eye_array(len(speeds))
+        return cls(jumps, speeds, flows / flows.sum(), levels, one, clock, None, error_bound)
 
     @cached_property
     def stalled(self) -> Integers:

@@ -16,10 +16,14 @@ import numpy as np
 
 from ..._base import Floats, Integers, sums_by
 from ..._errors import ConvergenceError
-from ..._results.population import Population, TabulatedPopulation
+from ..._models.model import kept
+from ..._results.population import TabulatedPopulation
 from ..._results.question import first_answer
 
 Solver = TypeVar("Solver")
+
+# Numbers, from one of the solvers.
+Answer = Callable[[Any], Any]
 # Each height is an eighth more than the last, so this many reach 15 times as high as the first.
 _MAX_CAPS = 24
 # A faster decay counts as this one, so that no truncation rests on a level or two.
@@ -40,27 +44,19 @@ class Refinement(Generic[Solver]):
 
     def __init__(self, build: Callable[[int], Solver], tol: float) -> None:
         self._build, self._tol = build, tol
-        self._built: dict[int, Solver] = {}
 
-    def settle(
-        self,
-        answer: Callable[[Solver], Any],
-        scale: Callable[[Any], Any] = abs,
-        *,
-        tol: float | None = None,
-        order: int = 0,
-    ) -> Any:
+    def settle(self, answer: Answer, scale: Any = abs, tol: float = 0.0, order: int = 0) -> Any:
         """The answer at the first count where it is within tol × scale of that at the one before.
 
-        If the answer is a moment, `order` says which.
+        ``scale(answer)`` is the unit of the error. If the answer is a moment, `order` says which.
         """
         return self._settled(answer, scale, tol or self._tol, order)[0]
 
-    def solver(self, answer: Callable[[Solver], Any]) -> Solver:
+    def solver(self, answer: Answer) -> Solver:
         """The solver at which that answer settles."""
         return self._at(self._settled(answer, abs, self._tol, 0)[1])
 
-    def first(self, answer: Callable[[Solver], Any], enough: Callable[[Any], bool]) -> Any:
+    def first(self, answer: Answer, enough: Callable[[Any], bool]) -> Any:
         """The answer at the first count where it is `enough` by its own account."""
         for count in self._counts(self._tol, 0):
             values = answer(self._at(count))
@@ -72,14 +68,11 @@ class Refinement(Generic[Solver]):
         """The counts to try, in turn. If there is only one, its solver needs no check."""
         raise NotImplementedError
 
+    @kept
     def _at(self, count: int) -> Solver:
-        if count not in self._built:
-            self._built[count] = self._build(count)
-        return self._built[count]
+        return self._build(count)
 
-    def _settled(
-        self, answer: Callable[[Solver], Any], scale: Callable[[Any], Any], tol: float, order: int
-    ) -> tuple[Any, int]:
+    def _settled(self, answer: Answer, scale: Any, tol: float, order: int) -> tuple[Any, int]:
         counts, values = self._counts(tol, order), None
         if len(counts) == 1:
             return answer(self._at(counts[0])), counts[0]
@@ -151,7 +144,7 @@ def absolute(values: Any) -> float:
     return 1.0
 
 
-class TruncatedPopulation(Population):
+class TruncatedPopulation(TabulatedPopulation):
     """The population of an unbounded queue.
 
     Each solver is a list of numbers of jobs and their weights. The `grids` serve only moments.
@@ -160,19 +153,13 @@ class TruncatedPopulation(Population):
     def __init__(self, truncations: Truncations[Any], grids: Grids[Any] | None = None) -> None:
         self._truncations, self._grids = truncations, grids
 
-    def _pmf(self, n: Floats) -> Floats:
-        return self._settled.pmf(n)
-
-    def _at_least(self, n: Floats) -> Floats:
-        return self._settled.sf(n - 1)
-
     @cached_property
-    def _settled(self) -> Population:
-        """A truncation that is high enough for the mean, and so for every probability.
+    def _table(self) -> Floats:  # type: ignore[override]
+        """From a truncation that is high enough for the mean, and so for every probability.
 
         Two truncations cannot be compared at a count past them both, where each gives 0.
         """
-        return TabulatedPopulation(self._truncations.solver(lambda law: law[0] @ law[1])[1])
+        return self._truncations.solver(lambda law: law[0] @ law[1])[1]
 
     def _moment_about(self, k: int, centre: float) -> float:
         return settle_either(

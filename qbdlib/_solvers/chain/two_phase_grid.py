@@ -67,17 +67,15 @@ class Plane:
         changes = sparse.csr_array((len(self.counts),) * 2)
         for p, q in np.argwhere(law.generator > 0):
             changes += law.generator[p, q] * served[p] @ self._step(p, q)
-        return changes, sum(
-            t * served[p] @ self._step(p, None) for p, t in enumerate(law.exit_rates)
-        )
+        departures = (t * served[p] @ self._step(p, None) for p, t in enumerate(law.exit_rates))
+        return changes, sum(departures)
 
     def _step(self, source: int | None, target: int | None) -> Any:
-        steps = (
-            grid.fall
-            if p == source
-            else (grid.rise if p == target else sparse.eye_array(len(grid.nodes)))
+        """One job fewer in the phase `source`, and one more in `target`."""
+        steps = [
+            {source: grid.fall, target: grid.rise}.get(p, sparse.eye_array(len(grid.nodes)))
             for p, grid in enumerate(self._grids)
-        )
+        ]
         return sparse.csr_array(reduce(partial(sparse.kron, format="csr"), steps))
 
 

@@ -4,7 +4,6 @@ Either is V = S / c for a known law S and a speed c, so P{V > t} = P{S > c t} an
 E[Vᵏ] = E[Sᵏ] / cᵏ. For GI/M/1, S is exponential and c = μ (1 - σ), as `gim1.methods` explains.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
-from ..._errors import NoAnswerError
+from ..._results.derived import Thinned
 from ..._results.question import Question
 from ..._results.sojourn import Sojourn
-from ...laws import PhaseType
+from ...laws import Exponential, PhaseType
 from ...laws._for_solvers import atoms_of
 from ...laws._zero_inflated import without_zeros
 
@@ -57,10 +56,17 @@ class KnownTime(Sojourn):
         return super()._lst(s)
 
     def _moment(self, k: int) -> float:
-        if math.isinf(moment := self._law.moment(k)):
-            raise NoAnswerError(f"moment {k} is infinite, because that of the sizes is")
-        return moment
+        return self._law.moment(k)
 
     def _variance(self) -> float:
-        self._moment(2)
         return self._law.var()
+
+
+class NoTime(Thinned):
+    """The wait of a job that starts at once: some time with the probability 0, and otherwise 0."""
+
+    def __init__(self, question: Question) -> None:
+        super().__init__(question, KnownTime(question, Exponential(1.0)), 0.0)
+
+    def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        return self.sf(t), self.sf(t)

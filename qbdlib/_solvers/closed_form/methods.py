@@ -1,10 +1,10 @@
 """A job that starts at once has no wait. If no job slows it, it stays its size over its speed."""
 
-from ..._results.derived import Affine, NoTime
+from ..._results.derived import Affine
 from ..._results.question import DEFAULT_TOL, Verb
 from ..._results.sojourn import Sojourn
 from ..method import Error, Method, Problem
-from .known_time import KnownTime
+from .known_time import KnownTime, NoTime
 
 
 def _never_waits(x: Problem) -> bool:

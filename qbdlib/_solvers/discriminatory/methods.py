@@ -3,28 +3,13 @@
 import numpy as np
 
 from ..._base import EPS
-from ..._models.model import Model, kept
 from ..._results.question import Verb, require
 from ..._results.sojourn import Sojourn
 from ..chain.cost import backlog, chain_cost
+from ..chain.tagged_chains import SOLVERS
 from ..method import SMALL_SOLVE, Error, Method, Problem
-from .tagged_chains import WeightedChains
-from .weighted_chain import WeightedModel
-
-SOLVERS = ("krylov", "uniformization")
-
-
-@kept
-def weighted_model(model: Model) -> WeightedModel:
-    """The steady state and the chains of a model with classes."""
-    assert model.classes is not None
-    return WeightedModel(*model.classes, model.service)
-
-
-@kept
-def weighted_chains(x: Problem) -> WeightedChains:
-    """The chains that the job may see."""
-    return WeightedChains(weighted_model(x.model), x.question)
+from .tagged_chains import weighted_chains
+from .weighted_chain import weighted_model
 
 
 def _takes(x: Problem) -> bool:
@@ -38,7 +23,7 @@ def _steady(x: Problem) -> bool:
     return _takes(x) and x.steady
 
 
-def _exponential_classes(x: Problem) -> bool:
+def _exponential(x: Problem) -> bool:
     laws = x.model.classes.laws if x.model.classes else ()
     return _steady(x) and not x.sized and all(len(law.initial) == 1 for law in laws)
 
@@ -48,7 +33,7 @@ def _by_moment_equations(x: Problem) -> Sojourn:
     return chains.by_order(chains.polynomial_jobs)
 
 
-def _by_class_means(x: Problem) -> Sojourn:
+def _by_means(x: Problem) -> Sojourn:
     """The linear system of Fayolle, Mitrani and Iasnogorodski (1980), for exponential sizes."""
     model = weighted_model(x.model)
     require(8 * EPS / (1 - model.load), x.question.tol, "the mean, at a load so near 1,")
@@ -71,13 +56,6 @@ def _chain_cost(x: Problem, verb: Verb) -> float:
 METHODS = (
     Method("moment equations", Verb.MOMENTS, _steady, _by_moment_equations, 4 * SMALL_SOLVE),
     # It reaches thousands of classes, where the moment equations stop at 240 phases.
-    Method(
-        "class means",
-        Verb.MEAN,
-        _exponential_classes,
-        _by_class_means,
-        5 * SMALL_SOLVE,
-        Error.ROUNDING,
-    ),
+    Method("class means", Verb.MEAN, _exponential, _by_means, 5 * SMALL_SOLVE, Error.ROUNDING),
     Method("Markov chain", Verb.ALL, _takes, _by_chain, _chain_cost, solvers=SOLVERS),
 )

@@ -5,18 +5,20 @@ from functools import cached_property
 import numpy as np
 
 from ..._models.classes import own_law
-from ..._results.question import Question
+from ..._models.model import kept
 from ..chain.small_tail import REACH
 from ..chain.tagged_chains import TaggedChains
 from ..chain.tagged_job import TaggedJob, check_phases
 from ..chain.two_phase_grid import FOLDS
-from .weighted_chain import WeightedModel
+from ..method import Problem
+from .weighted_chain import weighted_model
 
 
 class WeightedChains(TaggedChains):
     """One chain for each class that the job may belong to, which have these `weights`."""
 
-    def __init__(self, model: WeightedModel, question: Question) -> None:
+    def __init__(self, x: Problem) -> None:
+        model, question = weighted_model(x.model), x.question
         super().__init__(question)
         shares = model.rates / model.rate
         if question.job_class is not None:
@@ -58,3 +60,6 @@ class WeightedChains(TaggedChains):
     def rates(self) -> tuple[float, float]:
         fastest = self._model.rate - min(law.generator.min() for law in self._model.services)
         return fastest, max(law.exit_rates.max() for _, law in self.laws)
+
+
+weighted_chains = kept(WeightedChains)

@@ -4,8 +4,7 @@ With nᵢ jobs of the weight gᵢ, each of those is served at the speed gᵢ / �
 discriminatory processor sharing (Kleinrock 1967), as a chain in the manner of Núñez Queija (1999).
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +12,11 @@ import numpy as np
 
 from ..._base import EPS, Floats, Integers
 from ..._models.classes import own_law
+from ..._models.model import Model, kept
 from ..._results.geometric import binomial_weights
 from ..._results.population import Population
 from ..._results.question import DEFAULT_TOL, Question, require
-from ...laws import PhaseType
-from ...laws._phase_type import longest_mean, phase_times, restricted
+from ...laws._phase_type import longest_mean, phase_times
 from ...numerics.markov._counts import all_counts, how_many
 from ...numerics.markov._elimination import reachable
 from ...numerics.markov._qbd import stationary_by_levels
@@ -33,29 +32,27 @@ _MOST_IN_A_CHAIN = 40
 
 
 class WeightedModel:
-    """The checked classes. `service` is the size law of a job of any class."""
+    """The steady state and the chains of a model with classes."""
 
-    def __init__(
-        self, rates: Floats, services: Sequence[PhaseType], weights: Floats, service: PhaseType
-    ) -> None:
-        self.rates, self.services, self.weights = rates, services, weights
-        self.rate, self.others = rates.sum(), restricted(service)
-        self.load = float(self.rate) * self.others.mean()
-        by_phase = np.repeat(weights, [len(law.initial) for law in services])
-        self.phase_weights = by_phase[reachable(service.generator, service.initial > 0)]
-        self._branchings: dict[int, Branching] = {}
-        self._laws: dict[int, Floats] = {}
+    def __init__(self, model: Model) -> None:
+        assert model.classes is not None
+        self.rates, self.services, self.weights = model.classes
+        self.rate, self.others, self.load = model.rate, model.sizes, model.load
+        by_phase = np.repeat(self.weights, [len(law.initial) for law in self.services])
+        self.phase_weights = by_phase[reachable(model.service.generator, model.service.initial > 0)]
 
     def population(self) -> Population:
         """The number of jobs."""
-        return _Population(self, Truncations(self._by_count, 1, self.decay, DEFAULT_TOL))
+        return _Population(self)
 
     def branching(self, degree: int, tol: float) -> Branching:
         """The equations of the mixed moments up to this degree."""
         require(4 * degree * EPS / (1 - self.load), tol, "a moment, at a load so near 1,")
-        if degree not in self._branchings:
-            self._branchings[degree] = Branching(self.rate, self.others, self.phase_weights, degree)
-        return self._branchings[degree]
+        return self._branching(degree)
+
+    @kept
+    def _branching(self, degree: int) -> Branching:
+        return Branching(self.rate, self.others, self.phase_weights, degree)
 
     @cached_property
     def spreads(self) -> tuple[float, Floats]:
@@ -87,11 +84,8 @@ class WeightedModel:
             size = longest_mean(own_law(self.services[c], question.phase))
         else:
             size = np.max(question.size, initial=0.0)
-        held = (
-            law.initial
-            @ phase_times(law)
-            * np.maximum(self.weights[c] / self.phase_weights - 1, 0.0)
-        )
+        lighter = np.maximum(self.weights[c] / self.phase_weights - 1, 0.0)
+        held = law.initial @ phase_times(law) * lighter
         piles = np.minimum(self.rate * np.minimum(held, size), 1e14)
         return (none, piles) if question.size is None else (piles / (1 - self.load), none)
 
@@ -105,14 +99,14 @@ class WeightedModel:
         jumps = phase_moves(counts, self.others, arrivals, self.phase_weights / total[:, None])
         return jumps, own_weight / total, levels
 
+    @kept
     def _law(self, cap: int) -> tuple[Integers, Floats]:
         """The level of each state, and the stationary law, which Poisson arrivals see."""
         jumps, _, levels = self._chain(cap, 0.0)
-        if cap not in self._laws:
-            self._laws[cap] = stationary_by_levels(jumps, levels)
-        return levels, self._laws[cap]
+        return levels, stationary_by_levels(jumps, levels)
 
-    def _by_count(self, cap: int) -> tuple[Floats, Floats]:
+    def by_count(self, cap: int) -> tuple[Floats, Floats]:
+        """Each number of jobs up to `cap`, and its probability."""
         return by_count(*self._law(cap))
 
     def job(self, cap: int, weight: float, present: int | None) -> TaggedJob:
@@ -127,9 +121,7 @@ class WeightedModel:
             overflows = self.rate * law[levels == cap].sum()
             return 2 * overflows * emptying / flows.sum() + START_NOISE
 
-        return replace(
-            TaggedJob.on_states(jumps, speeds, flows, levels), start_error_bound=error_bound
-        )
+        return TaggedJob.on_states(jumps, speeds, flows, levels, error_bound)
 
     def graded_jobs(
         self, points: int, present: int | None, own_phases: int, scales: Floats
@@ -149,6 +141,9 @@ class WeightedModel:
         return lambda weight: TaggedJob.on_states(*chain(weight), flows, plane.levels)
 
 
+weighted_model = kept(WeightedModel)
+
+
 def _finding(present: int | None, levels: Integers, law: Floats) -> Floats:
     """The part of `law` with `present` jobs. A lone state needs no weight, which may underflow."""
     if present is None:
@@ -160,10 +155,8 @@ def _finding(present: int | None, levels: Integers, law: Floats) -> Floats:
 class _Population(TruncatedPopulation):
     """Probabilities from the chain, and moments from the branching process."""
 
-    def __init__(
-        self, model: WeightedModel, truncations: Truncations[tuple[Floats, Floats]]
-    ) -> None:
-        super().__init__(truncations)
+    def __init__(self, model: WeightedModel) -> None:
+        super().__init__(Truncations(model.by_count, 1, model.decay, DEFAULT_TOL))
         self._model = model
 
     def _moment_about(self, k: int, centre: float) -> float:

@@ -5,20 +5,28 @@ matrix R over the types. In the terms of Wu and Takagi, R is G⁻¹ΓG.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ... import _checks as check
 from ..._base import EPS, Floats
 from ..._errors import TooLargeError
-from ..._models.arrivals import as_phases
+from ..._models.arrivals import as_phases, has_phases
 from ...laws import MAP, SemiMarkovArrivals
 from ...laws._for_solvers import type_changes
 from ...laws._scipy_law import ScipyLaw
 from ...numerics.markov._elimination import closed_classes, stationary
 from ...numerics.markov._qbd import MAX_PHASES, Balance, first_passage, level_balance, level_times
 from ..chain.matrix_geometric import Powers
-from .gap_integrals import discounted_services, needs_quadrature, renewal_slack, service_counts
+from .gap_integrals import (
+    by_types,
+    discounted_services,
+    gap_laws,
+    needs_quadrature,
+    renewal_slack,
+    service_counts,
+)
 from .rate_series import polish, solve_series, tail_sums
 
 # The blocks of the series then take 128 MB at most.
@@ -26,23 +34,28 @@ MAX_TERMS = 2**17
 MAX_ENTRIES = 2**24
 # Past this many phases in all, the series is the cheaper route even for phase-type gaps.
 _FEW_PHASES = 400
+# Enough for gaps with a light tail, up to a load of about a half. The number then doubles.
+_FIRST_TERMS = 32
+
 # A series that needs more terms than this is worth a look at the transforms of the gaps.
 _FEW_TERMS = 256
 # The terms that are left out of the series add up to this at most, well within its rounding.
 _REST = EPS / 16
 
+# A plain I - R will do if its relative error is below this, which is far within any default
+# tolerance. Otherwise the balance is worked out.
+_SLACK_NOISE = 1e-12
 
-def arrival_rate_matrix(arrivals: MAP | SemiMarkovArrivals, rate: float) -> Powers:
+
+def arrival_rate_matrix(arrivals: Any, rate: float) -> Powers:
     """R for a server with this `rate`. The weights of its balance are the law of the types."""
-    phases = as_phases(arrivals)
-    if isinstance(arrivals, SemiMarkovArrivals) and (
-        phases is None or len(phases[0]) > _FEW_PHASES
-    ):
-        renewal = len(arrivals.routing) == 1 and needs_quadrature(type_changes(arrivals)[0][2])
-        long = renewal and _too_few(_FEW_TERMS, arrivals, rate)
-        return by_root(arrivals, rate) if long else by_series(arrivals, rate)
-    assert phases is not None
-    return by_phases(*phases, rate)
+    if has_phases(arrivals):
+        phases = as_phases(arrivals)
+        if isinstance(arrivals, MAP) or len(phases[0]) <= _FEW_PHASES:
+            return by_phases(*phases, rate)
+    renewal = len(arrivals.routing) == 1 and needs_quadrature(type_changes(arrivals)[0][2])
+    long = renewal and _too_few(_FEW_TERMS, arrivals, rate)
+    return by_root(arrivals, rate) if long else by_series(arrivals, rate)
 
 
 def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> Powers:
@@ -71,9 +84,8 @@ def by_root(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
 
 def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
     """R from R = Σ Rᵏ Aₖ, where Aₖ holds the probabilities of k services in one gap."""
-    types = len(arrivals.routing)
-    laws = {gap for _, _, gap in type_changes(arrivals)}
-    matrix, terms = np.zeros((types, types)), 32
+    types, laws = len(arrivals.routing), gap_laws(arrivals)
+    matrix, terms = np.zeros((types, types)), _FIRST_TERMS
     most = min(MAX_TERMS, 2 ** (MAX_ENTRIES // types**2).bit_length() // 2)
     while True:
         if terms > most or (terms == 2 * _FEW_TERMS and _too_few(most, arrivals, rate)):
@@ -82,10 +94,7 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
                 "many types",
                 way_out="move the load away from the capacity, or give the arrivals as a MAP",
             )
-        counts = {gap: service_counts(gap, rate, terms) for gap in laws}
-        blocks = np.zeros((terms + 1, types, types))
-        for source, target, gap in type_changes(arrivals):
-            blocks[:, source, target] = arrivals.routing[source, target] * counts[gap]
+        blocks = by_types(arrivals, {gap: service_counts(gap, rate, terms) for gap in laws})
         beyond = np.cumsum(blocks[:0:-1], axis=0)[::-1]
         blocks, rest = blocks[:-1], blocks[-1].sum(axis=1)
         matrix = solve_series(blocks, matrix)
@@ -93,10 +102,11 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
             break
         terms *= 2
     matrix, correction = polish(blocks, rest, matrix, stationary(arrivals.routing))
+    # The terms of a SciPy law come from a quadrature, which loses a digit more than a formula.
     floor = 64 * EPS if any(isinstance(gap, ScipyLaw) for gap in laws) else 8 * EPS
     moved = np.abs(correction).sum(axis=1).max()
     plain = Powers(matrix, None, floor + (moved / matrix.sum(axis=1).max() if moved else 0.0))
-    if plain.noise / (1 - plain.decay) < 1e-12:
+    if plain.noise / (1 - plain.decay) < _SLACK_NOISE:
         return plain
     balance = _series_balance(arrivals, rate, np.maximum(matrix, 0.0), beyond, correction, floor)
     if balance is None or not balance.noise < plain.noise / (1 - plain.decay):
@@ -110,20 +120,13 @@ def _too_few(terms: int, arrivals: SemiMarkovArrivals, rate: float) -> bool:
     What is left is about σ to that power, times the probability of a gap with so many services.
     Here σ is the spectral radius of R. It exceeds z if the radius of Σ zᵏ Aₖ does.
     """
-    routing, moves = arrivals.routing, type_changes(arrivals)
-    laws, types = {gap for _, _, gap in moves}, stationary(routing)
-    tails = {gap: gap.sf(terms / rate) for gap in laws}
-    rest = sum(types[i] * routing[i, j] * tails[gap] for i, j, gap in moves)
+    laws, types = gap_laws(arrivals), stationary(arrivals.routing)
+    rest = (types @ by_types(arrivals, {gap: gap.sf(terms / rate) for gap in laws})).sum()
     if rest <= _REST:
         return False
     slack = -math.expm1(math.log(_REST / rest) / terms)
-    services, transform = (
-        {gap: discounted_services(gap, rate, slack) for gap in laws},
-        routing.copy(),
-    )
-    for i, j, gap in moves:
-        transform[i, j] *= 1 - slack * services[gap]
-    return bool(np.abs(np.linalg.eigvals(transform)).max() > 1 - slack)
+    transforms = {gap: 1 - slack * discounted_services(gap, rate, slack) for gap in laws}
+    return bool(np.abs(np.linalg.eigvals(by_types(arrivals, transforms))).max() > 1 - slack)
 
 
 def _series_balance(
@@ -140,9 +143,8 @@ def _series_balance(
     stationary for Σ Rᵏ beyond[k], the chain of such arrivals. Its scale follows from the services
     that a gap has time for but no job: they are the spare capacity.
     """
-    types, services = stationary(arrivals.routing), np.zeros(len(matrix))
-    for source, target, gap in type_changes(arrivals):
-        services[source] += arrivals.routing[source, target] * rate * gap.mean()
+    types, means = stationary(arrivals.routing), {gap: gap.mean() for gap in gap_laws(arrivals)}
+    services = rate * by_types(arrivals, means).sum(axis=1)
     unused = np.maximum(services - np.cumsum(beyond.sum(axis=2), axis=0), 0.0)
     returns, wasted = tail_sums(matrix, beyond)[0], tail_sums(matrix, unused[..., None])[0, :, 0]
     if len(closed_classes(returns)) > 1:

@@ -4,6 +4,7 @@ Times x are in units of one mean service, which is 1 / `rate`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +23,28 @@ _LEAST_SLACK = 1e-60
 # A gap with at most so many values is followed value by value.
 _FEW_VALUES = 64
 
+# Epochs of arrivals are rounded to this many ticks in a unit, so that equal sums of gaps meet
+# whatever the order in which they were added. A tick is far below any tolerance of the tail.
+TICKS = 1e9
+
 
 def needs_quadrature(gap: Law) -> bool:
     """Whether the gaps that are not 0 have one of SciPy's laws."""
     return isinstance(without_zeros(gap)[1], ScipyLaw)
+
+
+def gap_laws(arrivals: SemiMarkovArrivals) -> set[Law]:
+    """The distinct laws of the gaps."""
+    return {gap for _, _, gap in type_changes(arrivals)}
+
+
+def by_types(arrivals: SemiMarkovArrivals, by_law: dict[Law, Any]) -> Any:
+    """``[..., i, j]``: the probability that type j follows type i, times the value for that gap."""
+    example = np.asarray(next(iter(by_law.values())))
+    blocks = np.zeros(example.shape + arrivals.routing.shape, np.result_type(example, float))
+    for source, target, gap in type_changes(arrivals):
+        blocks[..., source, target] = arrivals.routing[source, target] * by_law[gap]
+    return blocks
 
 
 def few_values(gap: Law) -> list[tuple[float, float]]:

@@ -13,6 +13,9 @@ from ..._progress import tracked
 # At worst, next to full load, a step halves the error. So this many are never all needed.
 _MAX_STEPS = 100
 
+# Near full load the plain equation holds only half the digits of a float. `polish` adds the rest.
+_ROUGH = 1e-7
+
 
 def tail_sums(rate: Floats, blocks: Floats) -> Floats:
     """Σ Rⁱ blocks[i + j] for each j. Terms are joined in pairs, which halves the series."""
@@ -57,7 +60,7 @@ def solve_series(blocks: Floats, start: Floats) -> Floats:
     for _ in range(_MAX_STEPS):
         step = _newton_step(rate, blocks)
         rate = rate + step
-        if np.abs(step).max() <= 1e-7 * rate.max():
+        if np.abs(step).max() <= _ROUGH * rate.max():
             return rate
     raise ConvergenceError("the rate matrix did not converge", way_out="lower the load")
 
@@ -77,7 +80,7 @@ def polish(blocks: Floats, rest: Floats, rate: Floats, law: Floats) -> tuple[Flo
     deflated = np.concatenate([blocks, np.zeros((1, size, size))])
     deflated[1] += sums[0][:, None] * law
     deflated[2:] -= beyond[1:, :, None] * law
-    for _ in range(3):
+    for _ in range(3):  # the first doubles the seven digits, and the last measures the noise
         step = _newton_step(rate, deflated)
         rate = rate + step
     return rate, step

@@ -20,15 +20,22 @@ from ... import _checks as check
 from ..._base import Floats
 from ..._errors import TooLargeError
 from ..._results.small_tails import RELATIVE, SMALLEST
-from ...laws import SemiMarkovArrivals
-from ...laws._for_solvers import poisson_counts, type_changes, type_rates
+from ...laws._for_solvers import poisson_counts, type_rates
 from ...laws._law import Law
 from ...numerics.markov._poisson import poisson_head
 from ...numerics.transforms._post_widder import PostWidder
-from .gap_integrals import constant_gaps, few_values
+from .arrival import Arrival
+from .gap_integrals import TICKS, by_types, constant_gaps, few_values, gap_laws
 
 # A probability that is dropped: it stays negligible when summed over all the steps and levels.
 _NOTHING = SMALLEST * 1e-12
+
+# A gap with so many services that it is this rare is left out. It only shortens the stay, so it
+# adds no more than that part of any tail, however small.
+_RARE_COUNT = 1e-12
+# The events of the clock that are tabulated at first: enough for the first two clocks of
+# `PostWidder`, as a rule.
+_FIRST_EVENTS = 200
 # The most steps from arrival to arrival that are followed one by one.
 _MAX_STEPS = 40_000
 # Past this many mean gaps the queue is long, and Erlang times are the quicker method.
@@ -38,32 +45,22 @@ _MAX_ENTRIES, _MAX_WORK = 20_000_000, 200_000_000_000
 
 
 class GapTail:
-    """The tail for a job that starts as in `Lemma`."""
+    """The tail for this `job`, among at most `cap` others."""
 
-    def __init__(
-        self, arrivals: SemiMarkovArrivals, rate: float, start: Floats, served: bool
-    ) -> None:
-        self._rate, self._start, self._served = rate, start, served
-        self._moves = [(*move, arrivals.routing[move[:2]]) for move in type_changes(arrivals)]
-        discrete = all(few_values(gap) for _, _, gap, _ in self._moves)
-        self._constant_gaps = constant_gaps(arrivals) if discrete else []
-        self._jobs = np.arange(1.0, len(start) + 1)
-        counts: Any = sum(
-            poisson_counts(gap, rate, len(start)) for gap in {x[2] for x in self._moves}
-        )
-        # A gap with more services than this is too rare to count, and only shortens the stay.
-        self._width = min(
-            int(np.count_nonzero(np.cumsum(counts[::-1]) > 1e-12)) + 3, len(start) + 1
-        )
+    def __init__(self, job: Arrival, cap: int) -> None:
+        arrivals, laws, start = job.process, gap_laws(job.process), job.start_up_to(cap)
+        self._arrivals, self._rate, self._served = arrivals, job.rate, job.then_served
+        self._start, self._jobs = start, np.arange(1.0, len(start) + 1)
+        self._constant_gaps = constant_gaps(arrivals) if all(map(few_values, laws)) else []
+        counts: Any = sum(poisson_counts(gap, job.rate, len(start)) for gap in laws)
+        likely = int(np.count_nonzero(np.cumsum(counts[::-1]) > _RARE_COUNT))
+        self._width = min(likely + 2, len(start)) + 1
         entries = start.size * self._width * start.shape[1]
         check.at_most("the number of entries in Lemma 1", entries, _MAX_ENTRIES, "use sf")
-        flows = type_rates(arrivals)
+        flows, period = type_rates(arrivals), max(gap.mean() for gap in laws)
         # The variance that a unit of time adds to the epochs of arrivals, off any coarse lattice.
-        diffusion = sum(
-            flows[source] * chance * _spread(gap) for source, _, gap, chance in self._moves
-        )
-        period = max(gap.mean() for _, _, gap, _ in self._moves)
-        self._erlang = PostWidder(partial(_events_for_ripple, rate, period, diffusion))
+        diffusion = (flows @ by_types(arrivals, {gap: _spread(gap) for gap in laws})).sum()
+        self._erlang = PostWidder(partial(_events_for_ripple, job.rate, period, diffusion))
         self._too_far = _MAX_GAPS / flows.sum()
 
     def sf(self, t: Floats, floor: float) -> Floats:
@@ -78,13 +75,12 @@ class GapTail:
     def _by_arrivals(self, t: Floats) -> Floats:
         """The exact tail, from the law of the others at each epoch at which an arrival can come."""
         gaps, rate, jobs, end = self._constant_gaps, self._rate, self._jobs, t.max()
-        unit = 1e9 / min(value for _, _, value, _ in gaps if value)
+        unit = TICKS / min(value for _, _, value, _ in gaps if value)
         services = {
             value: np.trim_zeros(poisson_head(rate * value, len(jobs))[: self._width], "b")
             for _, _, value, _ in gaps
         }
         values = self._served * max(1 - self._start.sum(), 0.0) * np.exp(-rate * t)
-        # Epochs are whole numbers of a tiny unit, so that equal ones meet whatever the rounding.
         pending, states, ticks = [0], {0: self._start}, t * unit
         for _ in range(_MAX_STEPS // len(gaps)):
             if not pending or pending[0] > end * unit:
@@ -95,14 +91,11 @@ class GapTail:
                 shares, then = chance * alive[:, source] / jobs, now + round(gap * unit)
                 for i in np.flatnonzero((ticks >= now) & (ticks < then)):
                     mean = rate * (ticks[i] - now) / unit
-                    values[i] += shares @ np.cumsum(pdtr(jobs - 1, mean)) + self._picked(
-                        shares, mean
-                    )
+                    outlasting = shares @ np.cumsum(pdtr(jobs - 1, mean))
+                    values[i] += outlasting + self._picked(shares, mean)
                 if self._served:
-                    later = ticks >= then
-                    values[later] += self._picked(shares, rate * gap) * np.exp(
-                        rate * (then - ticks[later]) / unit
-                    )
+                    later, picked = ticks >= then, self._picked(shares, rate * gap)
+                    values[later] += picked * np.exp(rate * (then - ticks[later]) / unit)
                 if len(services[gap]):
                     left = jobs * np.convolve(shares[::-1], services[gap])[: len(jobs)][::-1]
                     if left.sum() > _NOTHING:
@@ -131,12 +124,10 @@ class GapTail:
         skewed = padded.reshape(types, -1)[:, :-width].reshape(types, width, -1)[:, :, :levels]
         for k in itertools.count(1):
             if k > known:
-                known = max(4 * known, 200)
+                known = max(4 * known, _FIRST_EVENTS)
                 ends, reaches = self._blocks(clock, known)
-                later, solve = (
-                    ends[:, :, types:].transpose(1, 0, 2),
-                    self._solver(ends[:, :, :types]),
-                )
+                later = ends[:, :, types:].transpose(1, 0, 2)
+                solve = self._solver(ends[:, :, :types])
                 check.at_most("the operations", later.size * levels * k, _MAX_WORK, "use sf")
             right = np.zeros((levels + 1, types))
             right[:width] = reaches[k]
@@ -178,18 +169,12 @@ class GapTail:
         j, r = np.arange(width)[:, None], np.arange(count + 1)
         logs = gammaln(j + r + 1) - gammaln(j + 1) - gammaln(r + 1)
         splits = np.exp(logs - j * math.log1p(clock / rate) - r * math.log1p(rate / clock))
-        laws = {gap for _, _, gap, _ in self._moves}
-        counts = {gap: poisson_counts(gap, rate + clock, width + count + 1) for gap in laws}
-        ends, reaches = (
-            np.zeros((width, types, count + 1, types)),
-            np.zeros((count + 1, width, types)),
-        )
-        for source, target, gap, chance in self._moves:
-            ends[:, source, :, target] = chance * splits * counts[gap][j + r]
-            at_least = np.cumsum(counts[gap][::-1])[::-1]
-            reaches[:, :, source] += (
-                chance * splits * r / np.maximum(j + r, 1) * at_least[j + r]
-            ).T
+        arrivals, events = self._arrivals, width + count + 1
+        by_law = {gap: poisson_counts(gap, rate + clock, events) for gap in gap_laws(arrivals)}
+        counts = by_types(arrivals, by_law)
+        ends = (splits[..., None, None] * counts[j + r]).transpose(0, 2, 1, 3)
+        at_least = np.cumsum(counts.sum(axis=2)[::-1], axis=0)[::-1]
+        reaches = ((splits * r / np.maximum(j + r, 1))[..., None] * at_least[j + r]).swapaxes(0, 1)
         depth = np.flatnonzero(ends.max(axis=(0, 1, 3)) > _NOTHING).max(initial=0) + 2
         return ends[:, :, :depth].reshape(width, types, -1), reaches
 
@@ -197,7 +182,8 @@ class GapTail:
 def _spread(gap: Law) -> float:
     """About the variance of a gap; 0 if it keeps the arrivals on a lattice.
 
-    The quartiles count, since a rare long gap does not blur the others.
+    The quartiles count, since a rare long gap does not blur the others. Those of a normal law are
+    1.35 standard deviations apart, so 1.7 errs towards a ripple that lasts.
     """
     return 0.0 if few_values(gap) else float(np.diff(gap.ppf([0.25, 0.75]))[0] / 1.7) ** 2
 
@@ -208,7 +194,8 @@ def _events_for_ripple(
     """The events of a clock that show the ripple which regular arrivals leave, if it matters.
 
     Each arrival lowers the hazard rate μ / n by about μ / n², and the ripple fades as the epochs of
-    the arrivals spread.
+    the arrivals spread. A saw-tooth with such steps has an eighth of step × period as its height,
+    and a normal spread damps it by exp(-2π² variance / period²); half that exponent is assumed.
     """
     height = hazard**2 / rate * period / 8 * math.exp(-10 * diffusion * t / period**2)
     return 4 * (t / period) ** 2 if height > RELATIVE / 4 else 0.0

@@ -9,8 +9,7 @@ probability that the gap ends then, the lemma reads
 
 import heapq
 import math
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,20 +19,30 @@ from ... import _checks as check
 from ..._base import Complexes, Floats
 from ..._progress import tracked
 from ..._results.continuous import ContinuousSojourn
-from ..._results.question import Question
-from ...laws import SemiMarkovArrivals
-from ...laws._for_solvers import atoms_of, discounted_times, type_changes
-from ...numerics.markov._poisson import poisson_window
+from ...laws._for_solvers import atoms_of, discounted_times
+from ...numerics.markov._poisson import poisson_range, poisson_window
 from ...numerics.transforms._inversion import FourierInverter
 from ...numerics.transforms._rational_interpolation import along_line
 from ..chain.truncation import Truncations, absolute
-from .gap_integrals import constant_gaps, service_counts
+from .arrival import Arrival
+from .gap_integrals import TICKS, by_types, constant_gaps, gap_laws, service_counts
 from .hessenberg import solve_lemma, weighted_solution
 
 # Constant gaps leave kinks in the tail, at which a Fourier series gains digits slowly.
 DEFAULT_TAIL_TOL = 1e-6
 # 320 MB of complex rows.
 MAX_ENTRIES = 20_000_000
+
+# A limit on time: every point of the transform is one elimination of all the levels.
+_MAX_LEVELS = 50_000
+# More services in one gap are left out once their probability is below the rounding of a sum to 1.
+_RARE_COUNT = 1e-17
+# Gaps with a squared coefficient of variation below this leave a ripple in the tail, at the pace of
+# the arrivals. One gap damps it by exp(-2π² scv), which is 0.14 here.
+_REGULAR = 0.1
+# General gaps have no fastest rate. This many service rates stand for one, to say what time is as
+# good as 0.
+FAST = 1e3
 # From so many times the service rate on, a small transform needs its relative accuracy.
 _LARGE = 1e3
 # Three orders of each kink are taken out, which leaves a tail with three derivatives.
@@ -43,39 +52,28 @@ _MAX_KINKS, _LIGHTEST_KINK = 4000, 1e-6
 
 
 class Lemma:
-    """The system for a job that starts with the law `start[k, type]`.
+    """The system for this `job`, among at most `cap` others.
 
-    With `then_served` one more service follows, which makes a wait in random order a sojourn.
-    What `start` lacks from 1 is then the probability of no wait.
+    If the job is `then_served`, one more service follows, which makes a wait in random order a
+    sojourn.
     """
 
-    def __init__(
-        self,
-        arrivals: SemiMarkovArrivals,
-        rate: float,
-        start: Floats,
-        tol: float,
-        then_served: bool,
-    ) -> None:
-        self._arrivals, self._rate, self._start, self._served = arrivals, rate, start, then_served
-        levels, types = start.shape
-        self._laws = {gap for _, _, gap in type_changes(arrivals)}
+    def __init__(self, job: Arrival, tol: float, cap: int) -> None:
+        self._arrivals, self._rate, self._served = job.process, job.rate, job.then_served
+        self._start, self._laws = job.start_up_to(cap), gap_laws(job.process)
+        levels, types = self._start.shape
         way_out = "move the load away from the capacity, or give the gaps phase-type laws"
-        check.at_most("the number of levels", levels, 50_000, way_out)
-        self._counts = {gap: service_counts(gap, rate, levels + 22) for gap in self._laws}
-        beyond = np.max([np.cumsum(counts[::-1])[::-1] for counts in self._counts.values()], axis=0)
-        self._width = min(levels + 1, int(np.count_nonzero(beyond > 1e-17)) + 1)
-        check.at_most(
-            "the number of entries in Lemma 1",
-            levels * self._width * types**2,
-            MAX_ENTRIES,
-            way_out,
-        )
-        self._weights = start / np.arange(1, levels + 1)[:, None]
-        # Regular gaps leave a ripple in the tail, at the pace of the arrivals.
-        regular = [
-            gap.mean() for gap in self._laws if gap.mean() and gap.moment(2) < 1.1 * gap.mean() ** 2
-        ]
+        check.at_most("the number of levels", levels, _MAX_LEVELS, way_out)
+        # Moment k reads k + 1 counts past the last level.
+        count = levels + check.MAX_MOMENT + 2
+        self._counts = {gap: service_counts(gap, job.rate, count) for gap in self._laws}
+        self._tails = {gap: np.cumsum(x[::-1])[::-1] for gap, x in self._counts.items()}
+        likely = max(int(np.count_nonzero(x > _RARE_COUNT)) for x in self._tails.values())
+        self._width = min(levels, likely) + 1
+        entries = levels * self._width * types**2
+        check.at_most("the number of entries in Lemma 1", entries, MAX_ENTRIES, way_out)
+        self._weights = self._start / np.arange(1, levels + 1)[:, None]
+        regular = [x.mean() for x in self._laws if x.moment(2) < (1 + _REGULAR) * x.mean() ** 2]
         self._smooth = not regular and all(atoms_of(gap) is None for gap in self._laws)
         self._inverter = FourierInverter(self._smoothed, tol, True, min(regular, default=math.inf))
 
@@ -84,14 +82,10 @@ class Lemma:
         j, blocks = np.arange(self._width), []
         solutions: list[Complexes] = []
         for r in range(k):
-            factors = comb(j + r, r)
+            factors = comb(j + r, r) + 0j
             ends = {gap: factors * counts[j + r] for gap, counts in self._counts.items()}
-            stays = {
-                gap: factors * np.cumsum(c[::-1])[::-1][j + r + 1]
-                for gap, c in self._counts.items()
-            }
-            blocks.append(self._blocks(ends))
-            right = self._right(stays)
+            blocks.append(by_types(self._arrivals, ends))
+            right = self._right({gap: factors * x[j + r + 1] for gap, x in self._tails.items()})
             for i, lower in enumerate(solutions):
                 right += self._apply(blocks[r - i], lower)
             solutions.append(solve_lemma(blocks[0], right))
@@ -105,10 +99,8 @@ class Lemma:
         times = {gap: discounted_times(gap, s, mu, self._width) for gap in self._laws}
         for i, z in enumerate(tracked(s, "Lemma 1", "points")):
             stays = {gap: rows[i] for gap, rows in times.items()}
-            ends = {
-                gap: np.append(1, mu * stay[:-1]) - (z + mu) * stay for gap, stay in stays.items()
-            }
-            blocks, right = self._blocks(ends), self._right(stays)
+            ends = {gap: np.append(1, mu * x[:-1]) - (z + mu) * x for gap, x in stays.items()}
+            blocks, right = by_types(self._arrivals, ends), self._right(stays)
             if z.real < _LARGE * mu:
                 values[i] = 1 - z * weighted_solution(blocks, right, self._weights)
             else:
@@ -148,12 +140,10 @@ class Lemma:
         are put back exactly, so leaving one in can only slow the series.
         """
         moves = constant_gaps(self._arrivals)
-        levels, unit = len(self._start), self._rate * 1e9
+        levels, unit = len(self._start), self._rate * TICKS
         # Powers of the death chain's generator plus μ, applied to 1, in units of μ.
-        powers = (
-            np.maximum(np.arange(levels + 1)[:, None] + 1 - _ORDERS, 0)
-            / np.arange(1, levels + 2)[:, None]
-        )
+        jobs = np.arange(1, levels + 2)[:, None]
+        powers = np.maximum(jobs - _ORDERS, 0) / jobs
         pending, waiting, sizes = [(0, 0.0)], {0: self._start}, []
         epochs: list[float] = []
         while pending and len(epochs) < _MAX_KINKS:
@@ -172,16 +162,9 @@ class Lemma:
         orders = _ORDERS + self._served
         return np.array(epochs), np.reshape(sizes, (-1, len(orders))), orders
 
-    def _blocks(self, by_law: dict[Any, Any]) -> Complexes:
-        types = self._start.shape[1]
-        blocks = np.zeros((self._width, types, types), dtype=complex)
-        for source, target, gap in type_changes(self._arrivals):
-            blocks[:, source, target] = self._arrivals.routing[source, target] * by_law[gap]
-        return blocks
-
     def _right(self, stays: dict[Any, Any]) -> Complexes:
         sums = np.zeros((len(self._start) + 1, self._start.shape[1]), dtype=complex)
-        sums[: self._width] = self._blocks(stays).sum(axis=2)
+        sums[: self._width] = by_types(self._arrivals, stays).sum(axis=2)
         return np.cumsum(np.cumsum(sums[:-1], axis=0), axis=0)
 
     @staticmethod
@@ -196,7 +179,7 @@ class Lemma:
 def _thin(alive: Floats, services: float) -> Floats:
     """The law of the number of others after a gap, with the tagged job still there."""
     counts = np.arange(1, len(alive) + 1)
-    if services > 2 * len(alive) + 100:
+    if poisson_range(services)[0] >= len(alive):  # every job has surely left
         return np.zeros(len(alive))
     first, weights = poisson_window(services)
     left = np.convolve((alive / counts)[::-1], np.append(np.zeros(first), weights))
@@ -204,20 +187,13 @@ def _thin(alive: Floats, services: float) -> Floats:
 
 
 class LemmaSojourn(ContinuousSojourn):
-    """`build(cap, tol)` gives the system on that many levels, whose law falls off by `decay`."""
+    """The moments and the transform meet the question's tolerance. The tail has a wider default."""
 
-    def __init__(
-        self,
-        question: Question,
-        rate: float,
-        decay: float,
-        build: Callable[[int, float], Lemma],
-    ) -> None:
-        wide, base = question.relaxed(DEFAULT_TAIL_TOL), (question.present or 0) + 1
-        super().__init__(wide, 1e3 * rate)
-        self._rate = rate
-        self._fine = Truncations(lambda cap: build(cap, question.tol), base, decay, question.tol)
-        self._wide = Truncations(lambda cap: build(cap, wide.tol / 2), base, decay, wide.tol)
+    def __init__(self, job: Arrival) -> None:
+        super().__init__(job.question.relaxed(DEFAULT_TAIL_TOL), FAST * job.rate)
+        self._rate, fine, wide = job.rate, job.question.tol, self._tol
+        self._fine = Truncations(partial(Lemma, job, fine), job.base, job.decay, fine)
+        self._wide = Truncations(partial(Lemma, job, wide / 2), job.base, job.decay, wide)
 
     def _moment(self, k: int) -> float:
         return self._fine.settle(lambda lemma: lemma.moment(k))
@@ -225,8 +201,6 @@ class LemmaSojourn(ContinuousSojourn):
     def _transform(self, s: Complexes, accuracy: float) -> Complexes:
         return self._fine.settle(lambda lemma: lemma.transform(s), absolute)
 
-    def _sf(self, t: Floats) -> Floats:
-        return self._wide.settle(lambda lemma: lemma.distribution(t, False), absolute)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._wide.settle(lambda lemma: lemma.distribution(t, True), lambda _: self._rate)
+    def _distribution(self, t: Floats, density: bool) -> Floats:
+        unit = self._rate if density else 1.0
+        return self._wide.settle(lambda lemma: lemma.distribution(t, density), lambda _: unit)

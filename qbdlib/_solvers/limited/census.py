@@ -6,14 +6,14 @@ It holds for exponential sizes, and for any sizes if no job waits (Cohen 1979).
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _checks as check
-from ..._base import EPS, Floats, Integers
-from ..._results.geometric import GeometricPopulation, SpectralTail, Tail
+from ..._base import Floats
+from ..._models.model import Model
+from ..._results.geometric import GeometricPopulation, Tail, geometric
 from ..._results.population import Population, TabulatedPopulation
 from ...numerics.markov._elimination import birth_death_logs
 
@@ -35,21 +35,16 @@ def listed(masses: Floats, tail: Tail | None, limit: int, accepted: float, lost:
     if tail is None:
         waiting = np.append(masses[: limit + 1].sum(), masses[limit + 1 :])
         return Census(TabulatedPopulation(masses), TabulatedPopulation(waiting), accepted, lost)
-    return Census(GeometricPopulation(masses, tail), beyond(tail), accepted, lost)
+    # Only the moments of the number waiting are read, and an empty buffer adds nothing to them.
+    return Census(GeometricPopulation(tail, masses), GeometricPopulation(tail), accepted, lost)
 
 
-def beyond(tail: Tail) -> Population:
-    """The number waiting. Only its moments are read, and an empty buffer adds nothing to them."""
-    return GeometricPopulation(np.empty(0), tail)
-
-
-def birth_death(
-    rate: float, mean: float, speed: Callable[[Integers], Floats], limit: int, room: int | None
-) -> Census:
+def birth_death(model: Model) -> Census:
     """Poisson arrivals with exponential sizes, or with any sizes if no job ever waits."""
+    rate, limit, room = model.rate, model.places or 0, model.room
     way_out = "leave a limit or room that is never reached as None"
     counts = np.arange(check.at_most("the jobs in service", limit, MAX_LEVELS, way_out)) + 1
-    ratios = np.maximum(rate * mean / (counts * speed(counts)), 5e-324)
+    ratios = np.maximum(rate * model.sizes.mean() / (counts * model.speeds(counts)), 5e-324)
     load = float(ratios[-1])
     # A buffer whose end is less likely than the smallest float has no end.
     if room is not None and (room - limit) * math.log(load) > -750:
@@ -59,5 +54,4 @@ def birth_death(
     masses = np.exp(birth_death_logs(ratios))
     masses[-1] /= 1 - load
     masses /= masses.sum()
-    tail = SpectralTail(masses[-1:], np.array([load / (1 - load)]), np.zeros(1), EPS / (1 - load))
-    return listed(masses[:-1], tail, limit, rate, 0.0)
+    return listed(masses[:-1], geometric(load, masses[-1]), limit, rate, 0.0)

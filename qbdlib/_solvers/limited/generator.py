@@ -11,7 +11,6 @@ and the chain is a QBD.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,24 +18,21 @@ from scipy import sparse
 
 from ... import _checks as check
 from ..._base import Floats, Integers
+from ..._models.arrivals import Phases
+from ..._models.shares import Speeds
 from ...laws import PhaseType
 from ...numerics.markov._counts import all_counts, how_many
-from ...numerics.markov._sparse import without_diagonal
+from ...numerics.markov._sparse import selected, without_diagonal
 from ..chain.tagged_job import MAX_LEVELS, MAX_STATES, phase_moves, with_own_phase
 
 WAY_OUT = "use fewer phases, a lower limit or less room"
 
-
-class Rows(NamedTuple):
-    """The rates of `service` between rows, and the probabilities of where an `arrival` leads."""
-
-    service: Any
-    arrival: Any
-    jobs: Integers
+# The rates of service between rows, the probabilities of where an arrival leads, and the jobs.
+Rows = tuple[Any, Any, Integers]
 
 
 class Serving(NamedTuple):
-    """`Rows` as a tagged job in service sees them, with its own phase as their last index.
+    """`LimitedServer.rows` as a tagged job in service sees them, with its own phase last.
 
     It leaves at the rates `finish`. The rows with a saturated server start at `full`, by the number
     waiting.
@@ -55,15 +51,9 @@ class LimitedServer:
     ``speed(n)`` is the speed of each of n jobs in service.
     """
 
-    def __init__(
-        self,
-        quiet: Floats,
-        arrive: Floats,
-        law: PhaseType,
-        speed: Callable[[Integers], Floats],
-        limit: int,
-    ) -> None:
-        self.quiet, self.arrive, self.law, self.limit = quiet, arrive, law, limit
+    def __init__(self, arrivals: Phases, law: PhaseType, speed: Speeds, limit: int) -> None:
+        quiet, ends, starts = arrivals
+        self.quiet, self.arrive, self.law, self.limit = quiet, ends @ starts, law, limit
         phases = len(law.initial)
         check.at_most("limit", limit, MAX_LEVELS, WAY_OUT)
         check_states(how_many(phases, limit) * len(quiet))
@@ -77,10 +67,7 @@ class LimitedServer:
         self.firsts: Integers = np.searchsorted(self._jobs, np.arange(limit + 2))
         moves = phase_moves(counts, law, 1.0 * (self._jobs < limit), np.ones((1, 1))).tocoo()
         steps = self._jobs[moves.col] - self._jobs[moves.row]
-        self._leave, self._change, self._enter = (
-            sparse.csr_array((moves.data[at], (moves.row[at], moves.col[at])), moves.shape)
-            for at in (steps < 0, steps == 0, steps > 0)
-        )
+        self._leave, self._change, self._enter = (selected(moves, steps == k) for k in (-1, 0, 1))
 
     @property
     def capacity(self) -> float:
@@ -117,11 +104,9 @@ class LimitedServer:
         with_waiting += sparse.kron(sparse.eye_array(buffer + 1, k=-1), replacements, "csr")
         without = sparse.diags_array(self.speeds[jobs]) @ (self._change + self._leave)[low, low]
         longer = sparse.kron(steps, sparse.eye_array(width), "csr")
-        return Rows(
-            placed(without, 0, size) + placed(with_waiting, full.start, size),
-            placed(self._enter[low, low], 0, size) + placed(longer, full.start, size),
-            np.append(jobs, np.repeat(self.limit + lengths[1:], width)),
-        )
+        service = placed(without, 0, size) + placed(with_waiting, full.start, size)
+        arrival = placed(self._enter[low, low], 0, size) + placed(longer, full.start, size)
+        return service, arrival, np.append(jobs, np.repeat(self.limit + lengths[1:], width))
 
     def serving(self, own: PhaseType, buffer: int) -> Serving:
         """The rows of the other jobs, while a job whose size has the law `own` is in service."""
@@ -129,13 +114,9 @@ class LimitedServer:
         phases, speeds = len(own.initial), self.speeds[np.minimum(jobs, self.limit)]
         check_states(len(jobs) * phases * len(self.quiet))
         service, finish = with_own_phase(service, speeds, own)
-        return Serving(
-            service,
-            sparse.kron(arrival, sparse.eye_array(phases), "csr"),
-            np.repeat(jobs, phases),
-            finish,
-            int(self.firsts[self.limit - 1]) * phases,
-        )
+        arrival = sparse.kron(arrival, sparse.eye_array(phases), "csr")
+        full = int(self.firsts[self.limit - 1]) * phases
+        return Serving(service, arrival, np.repeat(jobs, phases), finish, full)
 
     def jumps(self, service: Any, arrival: Any) -> Any:
         """The rates between different states, from those between the rows."""

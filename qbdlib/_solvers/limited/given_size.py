@@ -105,20 +105,20 @@ class WaitedSojourn(SojournGivenSize):
     def _by_size(self, order: int, positive: Any, vanishing: Callable[[TaggedJob], float]) -> Any:
         return super()._by_size(order, positive, lambda _: vanishing(self._alone))
 
-    def _quantile(self, p: float, size: float, mean: float) -> float:
+    def _quantile(self, size: float, p: float) -> float:
         """A fine tolerance is dear beside an atom, so it is used only near the quantile."""
         if p in (0, 1) or not size:
-            return super()._quantile(p, size, mean)
+            return super()._quantile(size, p)
         tol = self._question.relaxed(min(self._tail_tol, min(p, 1 - p) / 10)).tol
         check_resolved(p, tol)
 
         def tail(t: float) -> float:
             for rough in (_ROUGH, tol) if tol < _ROUGH else (tol,):
-                value = self._shifted(size, np.array([t]), rough, mean)[0]
+                value = self._shifted(size, rough, np.array([t]))[0]
                 if abs(value - (1 - p)) > rough:
                     break
             return value
 
         least = size / self._alone.speeds.max() * (1 - 1e-9)
-        root = time_at(tail, 1 - p, 1.01 * mean, 1e-11, least=least)
+        root = time_at(tail, 1 - p, 1.01 * self._mean_of(size), 1e-11, least=least)
         return onto_atom(root, self._listed(size)[0], 1e-9)

@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, Integers
+from ..._base import Floats
 from ..._errors import TooLargeError
-from ..._results.derived import NoTime, Thinned
+from ..._models.model import Model
+from ..._results.derived import Thinned
 from ..._results.question import Question, require, unsupported
 from ..._results.sojourn import Sojourn
-from ...laws import Exponential, PhaseType
+from ...laws import Exponential
 from ...numerics.markov._qbd import LOWER_LOAD
 from ..chain.absorption import AbsorbedSojourn, AbsorptionTime
 from ..chain.small_tail import SmallTail, SmallTailSojourn
 from ..chain.tagged_job import check_flow
 from ..chain.truncation import LEAST_DECAY, Truncations
+from ..closed_form.known_time import NoTime
 from .generator import LimitedServer, check_states
 from .given_size import WaitedGivenSize, WaitedSojourn
 from .steady_state import SteadyState
@@ -37,35 +39,21 @@ _SMALL_TOL = 1e-17
 _UNIT = Exponential(1.0)
 
 
-@dataclass(frozen=True, eq=False)
 class LimitedQueue:
-    """A `LimitedServer`, and a `buffer` for so many jobs. Nothing is built until it is needed.
+    """A `LimitedServer`, and a `buffer` for so many jobs. Nothing is built until it is needed."""
 
-    `arrivals` holds the matrices of `as_phases`.
-    """
-
-    arrivals: tuple[Floats, Floats, Floats]
-    rate: float
-    law: PhaseType
-    speed: Callable[[Integers], Floats]
-    limit: int
-    buffer: int | None
-
-    @cached_property
-    def load(self) -> float:
-        """The work that arrives, over the capacity of a saturated server."""
-        return self.rate * self.law.mean() / (self.limit * self.speed(np.array([self.limit]))[0])
-
-    @property
-    def width(self) -> int:
-        """The number of states in a level past the limit."""
-        return math.comb(self.limit + len(self.law.initial) - 1, self.limit) * len(self.arrivals[0])
+    def __init__(self, model: Model) -> None:
+        self.arrivals, self.law, self.speed = model.arrival_phases, model.sizes, model.speeds
+        self.limit, self.load = model.places or 0, model.load
+        self.buffer = None if model.room is None else model.room - self.limit
+        # The number of states in a level past the limit.
+        rows = math.comb(self.limit + model.size_phases - 1, self.limit)
+        self.width = rows * len(self.arrivals[0])
 
     @cached_property
     def server(self) -> LimitedServer:
         """The rates."""
-        quiet, ends, starts = self.arrivals
-        return LimitedServer(quiet, ends @ starts, self.law, self.speed, self.limit)
+        return LimitedServer(self.arrivals, self.law, self.speed, self.limit)
 
     @cached_property
     def unbounded(self) -> SteadyState:
@@ -150,7 +138,7 @@ class LimitedJob:
             chains = _whole(lambda: SmallTail(job, _UNIT), tol)
             time: Sojourn = SmallTailSojourn(plain, fastest, chains)
         else:
-            chains = _whole(lambda: AbsorptionTime(job, _UNIT, tol, "auto"), tol)
+            chains = _whole(lambda: AbsorptionTime(job, _UNIT, tol), tol)
             time = AbsorbedSojourn(plain, fastest, job.speeds.max(), chains)
         return Thinned(self.question, time, waits)
 
@@ -223,7 +211,7 @@ class LimitedJob:
             return WaitedGivenSize(job, plane, tol)
         if plane:
             return [(1.0, SweptAbsorption(job, plane, _UNIT, tol))]
-        return [(1.0, AbsorptionTime(job, _UNIT, tol, "auto"))]
+        return [(1.0, AbsorptionTime(job, _UNIT, tol))]
 
     def _start(self) -> tuple[Floats, Wait]:
         """The rates at which the job starts at once, by row and phase, and its wait otherwise."""

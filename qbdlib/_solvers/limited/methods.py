@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..._models.model import Model, kept
 from ..._results.question import Verb
@@ -10,27 +11,21 @@ from ..chain.cost import backlog, chain_cost
 from ..chain.methods import takes_levels
 from ..gim1.methods import one_exponential_server
 from ..method import Method, Problem
-from ..product_form.methods import occupancy
+from ..product_form.occupancy import occupancy
 from .job import NEVER, LimitedJob, LimitedQueue
 
 _EITHER = "uniformization or inversion"
-
-
-def _queue(model: Model, limit: int, waiting_room: int | None) -> LimitedQueue:
-    arrivals = model.arrival_phases
-    return LimitedQueue(arrivals, model.rate, model.sizes, model.speeds, limit, waiting_room)
 
 
 @kept
 def limited_queue(model: Model) -> LimitedQueue:
     """The chain of the jobs in service and waiting. With no bound, a room that never fills."""
     if model.places is not None:
-        waiting_room = None if model.room is None else model.room - model.places
-        return _queue(model, model.places, waiting_room)
+        return LimitedQueue(model)
     # Bursts only lengthen the queue, so the search starts from that of Poisson arrivals.
-    queue = _queue(model, len(occupancy(model).table(0)[0]), 0)
+    queue = LimitedQueue(replace(model, room=len(occupancy(model).table(0)[0])))
     while queue.steady.by_waiting(0, 1).sum() > NEVER:
-        queue = _queue(model, 2 * queue.limit, 0)
+        queue = LimitedQueue(replace(model, room=2 * queue.limit))
     return queue
 
 
@@ -38,7 +33,7 @@ def limited_queue(model: Model) -> LimitedQueue:
 def _job(x: Problem) -> LimitedJob:
     queue = limited_queue(x.model)
     if x.model.places is None and x.question.present is not None:
-        queue = _queue(x.model, queue.limit + x.question.present, 0)
+        queue = LimitedQueue(replace(x.model, room=queue.limit + x.question.present))
     return LimitedJob(queue, x.question)
 
 

@@ -90,7 +90,7 @@ class SweptAbsorption(AbsorptionTime):
     """`AbsorptionTime` on a plane. The law `own` must have one phase."""
 
     def __init__(self, job: TaggedJob, plane: Plane, own: PhaseType, tol: float) -> None:
-        super().__init__(job, own, tol, "auto")
+        super().__init__(job, own, tol)
         self._plane = plane
 
     def _resolvent(self, killing: Any) -> Any:

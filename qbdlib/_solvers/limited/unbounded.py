@@ -62,11 +62,10 @@ class UnboundedSojourn(ContinuousSojourn):
         require(noise * self._tol / accuracy, self._tol, "the result of the transform")
         return self._transforms(s)
 
-    def _sf(self, t: Floats) -> Floats:
-        return self._uniformized.distribution(t, False) if self._few_steps(t) else super()._sf(t)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._uniformized.distribution(t, True) if self._few_steps(t) else super()._pdf(t)
+    def _distribution(self, t: Floats, density: bool) -> Floats:
+        if self._few_steps(t):
+            return self._uniformized.distribution(t, density)
+        return super()._distribution(t, density)
 
     @cached_property
     def _uniformized(self) -> UnboundedUniformization:

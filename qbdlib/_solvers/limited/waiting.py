@@ -5,7 +5,6 @@ its head, the *age process*, gives a chain whose size does not depend on the bac
 density of that age is matrix-exponential, as `Age` sets out.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,10 +173,9 @@ def whole_stay(
         np.append(np.zeros(size), serving.finish)[order].repeat(phases),
         flows[order].ravel(),
         levels[order].repeat(phases),
+        # If the top level is a truncation, the start is still exact.
+        (lambda: 0.0) if server.shared and behind != buffer else None,
     )
-    if server.shared and behind != buffer:
-        # The top level is a truncation, but the start is exact.
-        job = replace(job, start_error_bound=float)
     if flat:
         return job, None
     edges = np.append(np.unique(strips[swept], return_index=True)[1], size) + len(serving.jobs)
@@ -190,9 +188,5 @@ def _repeated(entries: Any, places: Integers) -> tuple[Integers, Integers, Integ
     """The source, end, number of jobs behind and rate of each entry, for each such number."""
     repeats = places[entries.row]
     counts = np.arange(repeats.sum()) - (np.cumsum(repeats) - repeats).repeat(repeats)
-    return (
-        entries.row.repeat(repeats),
-        entries.col.repeat(repeats),
-        counts,
-        entries.data.repeat(repeats),
-    )
+    sources, ends, rates = (x.repeat(repeats) for x in (entries.row, entries.col, entries.data))
+    return sources, ends, counts, rates

@@ -7,31 +7,26 @@ the queue is insensitive, the mean sojourn is also proportional to the job's siz
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from ..._models.levels import BirthDeathEnvironment
 from ..._models.model import Model, kept
 from ..._results.geometric import GeometricPopulation
 from ..._results.question import Verb, first_answer
 from ..._results.sojourn import Sojourn
 from ..chain.methods import level_model, takes_levels
-from ..gim1.methods import busy_levels, one_exponential_server, service_rate
-from ..limited.census import Census, beyond, birth_death
+from ..gim1.arrival import busy_levels, service_rate
+from ..gim1.methods import one_exponential_server
+from ..limited.census import Census, birth_death
 from ..limited.methods import limited_cost, limited_queue
 from ..method import FORMULA, SMALL_SOLVE, Error, Method, Problem
-from ..mg1_fcfs.methods import fcfs_queue
+from ..mg1_fcfs.steady_state import fcfs_queue
 from ..spectral.steady_state import POPULATION_METHODS, varying_rate
-
-
-def _birth_death(model: Model) -> Census:
-    return birth_death(model.rate, model.sizes.mean(), model.speeds, model.places or 0, model.room)
 
 
 def exponential_server_census(model: Model) -> Census:
     """A limit changes which job is served, and not how many leave."""
     busy = busy_levels(model)
-    population = GeometricPopulation(np.array([1 - model.rate / service_rate(model)]), busy)
-    waiting = beyond(busy.after(model.limit - 1)) if model.limit else population
+    population = GeometricPopulation(busy, [1 - model.rate / service_rate(model)])
+    waiting = GeometricPopulation(busy.after(model.limit - 1)) if model.limit else population
     return Census(population, waiting, model.rate, 0.0)
 
 
@@ -41,12 +36,9 @@ def _is_birth_death(model: Model) -> bool:
 
 # With a limit or finite room: whether each method takes the queue, and the numbers that it gives.
 _CENSUSES: tuple[tuple[Callable[[Model], bool], Callable[[Model], Census]], ...] = (
-    (_is_birth_death, _birth_death),
-    (lambda model: model.markov, lambda model: limited_queue(model).steady.census()),
-    (
-        lambda model: model.poisson and model.places == 1,
-        lambda model: fcfs_queue(model).census(model.room),
-    ),
+    (_is_birth_death, birth_death),
+    (lambda m: m.markov, lambda m: limited_queue(m).steady.census()),
+    (lambda m: m.poisson and m.places == 1, lambda m: fcfs_queue(m).census(m.room)),
     (one_exponential_server, exponential_server_census),
 )
 
@@ -111,16 +103,11 @@ def _by_levels(x: Problem) -> Sojourn:
     return x.with_mean(mean * x.mean_size / x.model.sizes.mean())
 
 
+_little = partial(Method, "Little's law", Verb.MEAN)
+
 METHODS = (
     Method("insensitivity", Verb.MEAN, _insensitive, _by_census, FORMULA, Error.ROUNDING),
-    Method("Little's law", Verb.MEAN, _counted, _by_census, _census_cost),
-    Method("Little's law", Verb.MEAN, _closed_levels, _by_levels, 2 * SMALL_SOLVE),
-    Method(
-        "Little's law",
-        Verb.MEAN,
-        _birth_death_environment,
-        _by_spectrum,
-        2 * SMALL_SOLVE,
-        solvers=POPULATION_METHODS,
-    ),
+    _little(_counted, _by_census, _census_cost),
+    _little(_closed_levels, _by_levels, 2 * SMALL_SOLVE),
+    _little(_birth_death_environment, _by_spectrum, 2 * SMALL_SOLVE, solvers=POPULATION_METHODS),
 )

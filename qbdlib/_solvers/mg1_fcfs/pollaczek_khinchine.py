@@ -20,14 +20,15 @@ from numpy.typing import ArrayLike
 from ..._base import EPS, Complexes, Floats, in_parts
 from ..._results.continuous import on_axis, probabilities
 from ..._results.quantiles import at_each_level, check_resolved, onto_atom, time_at
-from ..._results.question import Question, require
+from ..._results.question import require
 from ..._results.sojourn import Sojourn
 from ...laws import PhaseType
 from ...laws._for_solvers import atoms_of, discounted_times
 from ...laws._zero_inflated import without_zeros
 from ...numerics.transforms._inversion import FourierInverter
+from ..method import Problem
 from .filon import tail_transform
-from .steady_state import WAY_OUT, FcfsQueue
+from .steady_state import WAY_OUT, fcfs_queue
 
 # Wider than elsewhere, since the rest still has kinks, at which a Fourier series is slow.
 DEFAULT_TAIL_TOL = 1e-6
@@ -36,16 +37,17 @@ DEFAULT_TAIL_TOL = 1e-6
 class FcfsTime(Sojourn):
     """The sojourn, or the wait. Inside, times are in units of size."""
 
-    def __init__(self, question: Question, queue: FcfsQueue) -> None:
+    def __init__(self, x: Problem) -> None:
+        question, queue = x.question, fcfs_queue(x.model)
         super().__init__(question)
         self._queue, self._waiting = queue, question.waiting
         self._tail_tol = question.relaxed(DEFAULT_TAIL_TOL).tol
         positive, law = without_zeros(queue.law)
         atoms, self._discrete = atoms_of(law), atoms_of(law) is not None
         values, probs = atoms or (np.empty(0), np.empty(0))
-        self._sizes = np.append(0.0, values), np.append(1 - positive, positive * probs)
+        self._atoms = np.append(0.0, values), np.append(1 - positive, positive * probs)
         # The atoms of what follows the wait.
-        self._own = (np.zeros(1), np.ones(1)) if self._waiting else self._sizes
+        self._own = (np.zeros(1), np.ones(1)) if self._waiting else self._atoms
         self._least = 0.0 if self._waiting else queue.law.ppf(0)
 
     def sf(self, t: ArrayLike) -> Any:
@@ -109,12 +111,12 @@ class FcfsTime(Sojourn):
             return discounted_times(law, s - rate, rate, 1)[:, 0]
         if not self._discrete:
             return tail_transform(law, s)
-        (values, probs), size = self._sizes, 2**20 // len(self._sizes[0])
+        (values, probs), size = self._atoms, 2**20 // len(self._atoms[0])
         return in_parts(lambda z: -np.expm1(-np.outer(z, values)) @ probs / z, s, size, "transform")
 
     def _with_residual(self, x: Floats) -> Floats:
         """The tail of one residual size, which is piecewise linear, and the job's own."""
-        values, probs = self._sizes
+        values, probs = self._atoms
         areas = np.diff(values) * np.cumsum(probs[:0:-1])[::-1]
         tails = np.append(np.cumsum(areas[::-1])[::-1], 0.0) / areas.sum()
         return np.array([np.interp(at - self._own[0], values, tails) @ self._own[1] for at in x])

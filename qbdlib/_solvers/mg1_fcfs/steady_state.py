@@ -17,10 +17,10 @@ from scipy.special import factorial
 from ... import _checks as check
 from ..._base import EPS, Floats
 from ..._errors import NoAnswerError
+from ..._models.model import Model, kept
 from ..._results.geometric import binomial_weights
 from ..._results.population import Population
 from ..._results.question import DEFAULT_TOL, require
-from ...laws import Law
 from ...laws._for_solvers import poisson_counts
 from ...numerics.transforms._power_series import multiply, reciprocal
 from ..limited.census import Census, listed
@@ -31,11 +31,11 @@ WAY_OUT = "move the load away from the capacity, or use a wider tol"
 
 
 class FcfsQueue:
-    """Jobs arrive at this `rate`, and their sizes have this `law`. They are served at `speed`."""
+    """A model with Poisson arrivals and one job in service."""
 
-    def __init__(self, rate: float, law: Law, speed: float) -> None:
-        self.rate, self.law, self.speed = rate, law, speed
-        self.load = rate * law.mean() / speed
+    def __init__(self, model: Model) -> None:
+        self.rate, self.law, self.speed = model.rate, model.sizes, model.alone
+        self.load = self.rate * self.law.mean() / self.speed
 
     def moments(self, k: int, waiting: bool, tol: float) -> list[float]:
         """Moments 0 to k of the wait or the sojourn, by the Pollaczek-Khinchine formula.
@@ -79,6 +79,9 @@ class FcfsQueue:
         """The probability of no arrival in one service, and of more than 0, 1, ... arrivals."""
         counts = poisson_counts(self.law, self.rate / self.speed, count)
         return counts[0], np.cumsum(counts[:0:-1])[::-1]
+
+
+fcfs_queue = kept(FcfsQueue)
 
 
 def _left_behind(none: float, more: Floats, count: int) -> Floats:

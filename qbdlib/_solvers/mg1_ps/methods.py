@@ -18,8 +18,7 @@ def _takes(x: Problem) -> bool:
 
 
 def _solve(x: Problem) -> Sojourn:
-    kind = AnySizeGivenSize if x.sized else AnySizeSojourn
-    return kind(x.question, x.model.rate, x.model.sizes, permanent_jobs(x) or 0)
+    return AnySizeGivenSize(x) if x.sized else AnySizeSojourn(x)
 
 
 def _cost(x: Problem, verb: Verb) -> float:

@@ -14,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats, unwrap
-from ..._errors import NoAnswerError
 from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.continuous import on_axis, probabilities
 from ..._results.quantiles import at_each_level
-from ..._results.question import Question, require
+from ..._results.question import require
 from ..._results.sojourn import Sojourn
 from ..._results.with_atoms import LIGHTEST, SizedSojourn
 from ...laws._for_solvers import atoms_of
+from ..method import Problem
+from ..product_form.methods import permanent_jobs
 from .fourier_series import MAX_WORK
 from .scale_function import FEWEST_STEPS, Band, OneServer, bands, summed_transforms
 from .size_measure import Measure, PointMasses, common_span, measure_of
@@ -47,11 +48,11 @@ def _is_easy(values: Floats, probs: Floats) -> bool:
 
 
 class _AnySize(Sojourn):
-    """The `service` has no mass at 0, and `permanent` jobs share the server for ever."""
+    """The sizes have no mass at 0, and any permanent jobs share the server for ever."""
 
-    def __init__(
-        self, question: Question, arrival: float, service: Any, permanent: int = 0
-    ) -> None:
+    def __init__(self, x: Problem) -> None:
+        question, arrival, service = x.question, x.model.rate, x.model.sizes
+        permanent = permanent_jobs(x) or 0
         super().__init__(question)
         self._arrival, self._service, self._copies = arrival, service, permanent + 1
         self._goal, self._tol = question.tol, question.relaxed(DEFAULT_TOL).tol
@@ -160,17 +161,10 @@ class AnySizeSojourn(_AnySize):
     def _moment(self, k: int) -> float:
         if k == 1:
             return self._slope * self._service.mean()
-        return self._with_excess(k, self._slope**k * self._size_moment(k), f"moment {k}")
+        return self._with_excess(k, self._slope**k * self._service.moment(k), f"moment {k}")
 
     def _variance(self) -> float:
-        self._size_moment(2, "the variance")
         return self._with_excess(2, self._slope**2 * self._service.var(), "the variance")
-
-    def _size_moment(self, k: int, what: str = "") -> float:
-        if math.isinf(moment := self._service.moment(k)):
-            what = what or f"moment {k}"
-            raise NoAnswerError(f"{what} is infinite, because that of the sizes is")
-        return moment
 
     def _with_excess(self, k: int, total: float, what: str) -> float:
         """Add the bands in turn. Relative to its size a larger job varies less, which ends it."""
@@ -204,8 +198,8 @@ class AnySizeGivenSize(_AnySize, SizedSojourn):
     def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         return self._tail_of(size).sf(t)
 
-    def _quantile(self, p: float, size: float, mean: float) -> float:
-        shift = size * self._question.waiting
+    def _quantile(self, size: float, p: float) -> float:
+        shift, mean = size * self._question.waiting, self._mean_of(size)
         if p in (0, 1) or not size:
             return math.inf if p == 1 and size else 0.0
         return max(self._tail_of(size).quantile(p, 1.01 * (mean + shift)) - shift, 0.0)

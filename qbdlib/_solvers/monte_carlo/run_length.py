@@ -20,7 +20,7 @@ from ...laws import MAP, Law, PhaseType
 from ...simulation._estimates import MEMORIES
 from ...simulation._intervals import moment_of
 from ..method import Problem
-from ..product_form.methods import occupancy
+from ..product_form.occupancy import occupancy
 from ..spectral.steady_state import varying_rate
 from .relaxation import memory_of, spells
 

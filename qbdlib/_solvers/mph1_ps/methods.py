@@ -1,41 +1,12 @@
 """The methods for Poisson arrivals and phase-type sizes on one shared server."""
 
-from typing import Any
-
-from ..._models.model import kept
 from ..._results.question import SIZED_TAIL_TOL, Verb
 from ..._results.sojourn import Sojourn
-from ...laws import PhaseType
-from ...laws._phase_type import restricted
-from ...numerics.markov._elimination import reachable
 from ..chain.cost import backlog, chain_cost
 from ..method import SMALL_SOLVE, Error, Method, Problem
 from ..product_form.methods import permanent_jobs
 from .sojourn import CheaperSojourn, TransformGivenSize, TransformSojourn, UniformizedSojourn
 from .tilted_inversion import TiltedSojourn
-from .transform import PhaseTransform
-from .uniformization import PhaseChain
-
-
-def _others(x: Problem) -> tuple[PhaseType, Any]:
-    """The size law of the other jobs, on the phases that they can be in, and the numbers found."""
-    law, found = x.model.service, x.question.found
-    if found is None:
-        return x.model.sizes, x.question.present
-    phases = reachable(law.generator, law.initial + found > 0)
-    return restricted(law, kept=phases), found[phases]
-
-
-@kept
-def phase_chain(x: Problem) -> PhaseChain:
-    """The Markov chain of Sericola, Guillemin and Boyer."""
-    others, found = _others(x)
-    return PhaseChain(x.model.rate, others, x.own_sizes, found, x.question.tol)
-
-
-@kept
-def _transform(x: Problem) -> PhaseTransform:
-    return PhaseTransform(x.model.rate, *_others(x), permanent_jobs(x) or 0)
 
 
 def _takes(x: Problem) -> bool:
@@ -56,21 +27,7 @@ def _has_chain(x: Problem) -> bool:
 
 
 def _by_transform(x: Problem) -> Sojourn:
-    if x.sized:
-        return TransformGivenSize(x.question, _transform(x))
-    return TransformSojourn(x.question, _transform(x), x.own_sizes)
-
-
-def _by_chain(x: Problem) -> Sojourn:
-    return UniformizedSojourn(x.question, _transform(x), phase_chain(x))
-
-
-def _by_cheaper(x: Problem) -> Sojourn:
-    return CheaperSojourn(x.question, _transform(x), phase_chain(x))
-
-
-def _by_tilting(x: Problem) -> Sojourn:
-    return TiltedSojourn(x.question, _transform(x), x.own_sizes)
+    return TransformGivenSize(x) if x.sized else TransformSojourn(x)
 
 
 def _series_cost(x: Problem, verb: Verb) -> float:
@@ -98,10 +55,15 @@ def _chain_cost(x: Problem, verb: Verb) -> float:
 
 METHODS = (
     Method("transform", Verb.ALGEBRA, _sojourn, _by_transform, _series_cost),
-    Method("uniformization or inversion", Verb.TAIL, _has_chain, _by_cheaper, _cheaper_cost),
+    Method("uniformization or inversion", Verb.TAIL, _has_chain, CheaperSojourn, _cheaper_cost),
     Method("inversion", Verb.TAIL, _has_tail, _by_transform, _inversion_cost),
     Method(
-        "uniformization", Verb.TAIL | Verb.BOUNDS, _has_chain, _by_chain, _chain_cost, Error.BOUND
+        "uniformization",
+        Verb.TAIL | Verb.BOUNDS,
+        _has_chain,
+        UniformizedSojourn,
+        _chain_cost,
+        Error.BOUND,
     ),
-    Method("tilted inversion", Verb.SMALL_TAIL, _sojourn, _by_tilting, _inversion_cost),
+    Method("tilted inversion", Verb.SMALL_TAIL, _sojourn, TiltedSojourn, _inversion_cost),
 )

@@ -22,12 +22,11 @@ from ..._base import EPS, Complexes, Floats, Integers
 from ..._errors import ConvergenceError
 from ..._models.model import kept
 from ..._progress import parts, tracked
-from ..._results.continuous import ContinuousSojourn, probabilities
-from ..._results.question import Question
+from ..._results.continuous import probabilities
 from ..._results.small_tails import RELATIVE, SMALLEST, time_of
-from ...laws import PhaseType
 from ...laws._phase_type import longest_mean
 from ...numerics.transforms._fourier import contour, fourier_sum
+from .sojourn import TransformSojourn
 from .transform import PhaseTransform
 
 # In units of the end of a band of times: the period of the Fourier series, and how far a contour
@@ -45,26 +44,22 @@ _NOTHING = SMALLEST * 1e-9
 _MAX_WORK = 20_000_000_000
 
 
-class TiltedSojourn(ContinuousSojourn):
-    """Only the small tails of a job whose size has the law `own`. Each band of times is kept."""
-
-    def __init__(self, question: Question, system: PhaseTransform, own: PhaseType) -> None:
-        super().__init__(question, system.fastest_event(own))
-        self._system, self._own = system, own
+class TiltedSojourn(TransformSojourn):
+    """The small tails of a job whose size is not known. Each band of times is kept."""
 
     def _small_tail(self, t: Floats, floor: float) -> Floats:
         return self._on_axis(t, partial(self._by_bands, floor), before=1.0)
 
     def _small_time(self, p: float) -> float:
         # A bound costs little, and is some hundred times the tail.
-        t = self._system.crowd * self._own.mean() / 4
+        t = self._system.crowd * self._system.own.mean() / 4
         while self._band(math.ceil(2 * math.log2(t))).bound(t) > min(100 * p, 0.9):
             t *= 1.05
         return time_of(self._small_tail, p, t)
 
     def _by_bands(self, floor: float, t: Floats) -> Floats:
         # The tail falls like exp(-2√t) in this unit at worst, so later times need no band.
-        t = np.minimum(t, 1e6 * self._system.crowd * longest_mean(self._own))
+        t = np.minimum(t, 1e6 * self._system.crowd * longest_mean(self._system.own))
         values, bands = np.zeros(len(t)), np.ceil(2 * np.log2(t)).astype(int)
         for band in tracked(np.unique(bands).tolist(), "small tails", "bands"):
             if self._band(band).bound(t[bands == band].min()) < RELATIVE * floor / 4:
@@ -86,16 +81,16 @@ class TiltedSojourn(ContinuousSojourn):
     @kept
     def _piece(self, index: int) -> "_Piece":
         """Neighbouring bands share most of their pieces."""
-        return _Piece(self._system, self._own, index)
+        return _Piece(self._system, index)
 
 
 class _Piece:
     """The sizes in half of an octave. The size is `larger` with that probability."""
 
-    def __init__(self, system: PhaseTransform, own: PhaseType, index: int) -> None:
-        self._system, self._own = system, own
+    def __init__(self, system: PhaseTransform, index: int) -> None:
+        self._system, self._own = system, system.own
         self._widths, self._width = 2 + index % 2, math.ldexp(0.5, index // 2)
-        self.larger = float(own.sf((self._widths + 1) * self._width))
+        self.larger = float(self._own.sf((self._widths + 1) * self._width))
         self._tilted: dict[int, float] = {}
 
     @kept

@@ -21,8 +21,9 @@ import numpy as np
 from scipy.special import gammaln, roots_legendre, xlogy
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, Integers, in_parts
+from ..._base import EPS, Complexes, Floats, in_parts
 from ..._errors import ConvergenceError
+from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.question import require
 from ...laws import PhaseType
@@ -34,7 +35,10 @@ from ...numerics.markov._exponential import (
 )
 from ...numerics.transforms._inversion import FINEST_TOL
 from ...numerics.transforms._power_series import multiply, power, reciprocal
+from ..method import Problem
+from ..product_form.methods import permanent_jobs
 from .size_integral import integrate_over_size
+from .uniformization import other_jobs
 
 # Limits on time. Each point of the transform, and each node of a moment, squares dense matrices of
 # these orders.
@@ -43,20 +47,19 @@ MAX_MOMENT_ORDER = 1000
 
 
 class PhaseTransform:
-    """The equations above, for a job that finds the stationary number of others, or `found`.
+    """The equations above, for the job of one problem, whose size has the law `own`.
 
-    That is a number, or one for each phase. Each `permanent` job acts like a copy of the tagged
-    one (Brandt and Brandt, Example 2.1). `order` is the number of equations.
+    It finds the stationary number of others, a given number, or one for each phase. Each permanent
+    job acts like a copy of the tagged one (Brandt and Brandt, Example 2.1). `order` is the number
+    of equations.
     """
 
-    def __init__(
-        self, arrival: float, others: PhaseType, found: int | Integers | None, permanent: int = 0
-    ) -> None:
-        self._found, self.order = found, len(others.initial) + 1
-        counts = np.ravel([] if found is None else found).astype(np.int64)
-        self._powers = np.append(permanent + 1, counts[counts > 0])
-        self._load = arrival * others.mean()
-        self._arrival, self._others = arrival, others
+    def __init__(self, x: Problem) -> None:
+        self._arrival, self.own = x.model.rate, x.own_sizes
+        self._others, self._found = other_jobs(x)
+        counts = np.ravel([] if self._found is None else self._found).astype(np.int64)
+        self._powers = np.append((permanent_jobs(x) or 0) + 1, counts[counts > 0])
+        self._load, self.order = self._arrival * self._others.mean(), len(self._others.initial) + 1
 
     @cached_property
     def _column(self) -> Floats:
@@ -88,9 +91,9 @@ class PhaseTransform:
         """A bound on the mean number of jobs that share the server while the job is there."""
         return float(self._powers.sum()) / (1 - self._load)
 
-    def cost(self, octaves: int, own: PhaseType, tol: float) -> float:
+    def cost(self, octaves: int, tol: float) -> float:
         """The nanoseconds that inverting at times in this many octaves should take."""
-        order = max(self.order, len(own.initial))
+        order = max(self.order, len(self.own.initial))
         if tol < FINEST_TOL or order > MAX_PHASES + 1:
             return math.inf
         # A fixed part for each octave, and one for the dot products at the nodes of its panels.
@@ -149,11 +152,12 @@ class PhaseTransform:
             logs = np.array([np.sum(xlogy(found, stays if np.ndim(found) else stay))])
         return size * (n + copies), np.exp(logs - self._arrival * size * (n + copies))
 
-    def averaged(self, s: Complexes, own: PhaseType, accuracy: float) -> Complexes:
-        """The transform for a job whose size has the law `own`."""
+    def averaged(self, s: Complexes, accuracy: float) -> Complexes:
+        """The transform, averaged over the job's size."""
+        own = self.own
         self._check_phases(len(own.initial))
         crowd = self._powers.sum() / (1 - self._load * (self._found is None))
-        largest, resting = float(np.abs(s).max()), self._fastest(own)
+        largest, resting = float(np.abs(s).max()), self._fastest()
         if not float(crowd) * largest + resting < 1e300:
             raise ConvergenceError(f"the transform at |s|={largest:.3g} is beyond a float's range")
         generator, basis, inverse, ones = graded_form(own)
@@ -199,15 +203,15 @@ class PhaseTransform:
         error = 64 * EPS * (np.abs(own).sum() + counts @ (2 * bulk[:, 2] + bulk[:, 1] ** 2))
         return variance, error / variance if variance > 0 else math.inf
 
-    def averaged_moment(self, k: int, own: PhaseType, tol: float) -> float:
-        """The k-th moment for a job whose size has the law `own`.
+    def averaged_moment(self, k: int, tol: float) -> float:
+        """The k-th moment, averaged over the job's size.
 
         The panels of the quadrature double in width, so one squaring takes a node to the next.
         """
-        unit = own.mean()
+        own, unit = self.own, self.own.mean()
         matrix = self._expanded(k, unit, 0.0)
         whole = with_absorbing_state(own.generator, own.exit_rates)
-        first = 1 / self._fastest(own)
+        first = 1 / self._fastest()
         panels = math.ceil(math.log2(_longest(own) / first))
         previous = error = math.inf
         for points in (12, 18, 32, 64, 128, 256):
@@ -231,17 +235,17 @@ class PhaseTransform:
         require(error + k * EPS / (1 - self._load), tol, f"moment {k}")
         return value * unit**k
 
-    def fastest_event(self, own: PhaseType) -> float:
+    def fastest_event(self) -> float:
         """A bound on the rate at which anything happens to the job or to the others."""
-        return 4 * (self._arrival - min(self._others.generator.min(), own.generator.min()))
+        return 4 * (self._arrival - min(self._others.generator.min(), self.own.generator.min()))
 
     def _check_phases(self, own: int = 1) -> None:
         phases = max(self.order - 1, own)
         check.at_most("the number of phases", phases, MAX_PHASES, "use a law with fewer")
 
-    def _fastest(self, own: PhaseType) -> float:
+    def _fastest(self) -> float:
         """A bound on every rate in these equations at s = 0, and in the law `own`."""
-        return 2 * max(np.abs(self._fixed).sum(axis=1).max(), -own.generator.min())
+        return 2 * max(np.abs(self._fixed).sum(axis=1).max(), -self.own.generator.min())
 
     def _matrices(self, s: Complexes) -> Complexes:
         matrices = np.repeat(self._fixed[None].astype(complex), len(s), axis=0)
@@ -272,6 +276,9 @@ class PhaseTransform:
                 result = multiply(result, power(factor, count))
             results.append(math.factorial(k) * result[:, k])
         return (-1) ** k * results[0], results[1]
+
+
+phase_transform = kept(PhaseTransform)
 
 
 def _longest(law: PhaseType) -> float:

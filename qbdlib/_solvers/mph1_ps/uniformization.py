@@ -18,13 +18,16 @@ from scipy.special import gammaln, xlogy
 
 from ... import _checks as check
 from ..._base import EPS, Floats, Integers
+from ..._models.model import kept
 from ..._results.question import require
 from ...laws import PhaseType
-from ...laws._phase_type import longest_mean, phase_times
+from ...laws._phase_type import longest_mean, phase_times, restricted
 from ...numerics.markov._counts import all_counts, how_many
+from ...numerics.markov._elimination import reachable
 from ...numerics.markov._poisson import poisson_range
 from ...numerics.markov._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
 from ..chain.tagged_job import phase_moves, with_own_phase
+from ..method import Problem
 
 # A limit on memory: about a gigabyte while the chain is built.
 MAX_TRANSITIONS = 20_000_000
@@ -32,30 +35,28 @@ MAX_TRANSITIONS = 20_000_000
 _BUILD_COST, _STEP_COST = 150, 1.5
 
 
-class PhaseChain:
-    """The chain for a job with size law `own`, among jobs with size law `others`."""
+def other_jobs(x: Problem) -> tuple[PhaseType, Any]:
+    """The size law of the other jobs, on the phases that they can be in, and the numbers found."""
+    law, found = x.model.service, x.question.found
+    if found is None:
+        return x.model.sizes, x.question.present
+    phases = reachable(law.generator, law.initial + found > 0)
+    return restricted(law, kept=phases), found[phases]
 
-    def __init__(
-        self,
-        arrival: float,
-        others: PhaseType,
-        own: PhaseType,
-        found: int | Integers | None,
-        tol: float,
-    ) -> None:
-        self._arrival, self._others, self.own = arrival, others, own
-        self._found, self._tol = found, tol
-        self._present = None if found is None else int(np.sum(found))
-        self._load = arrival * others.mean()
-        self.rate = arrival - min(others.generator.min(), own.generator.min())
+
+class PhaseChain:
+    """The chain for the job of one problem, whose size has the law `own`."""
+
+    def __init__(self, x: Problem) -> None:
+        self._arrival, self.own, self._tol = x.model.rate, x.own_sizes, x.question.tol
+        self._others, self._found = other_jobs(x)
+        self._present, self._load = x.question.present, x.model.rate * self._others.mean()
+        self.rate = self._arrival - min(self._others.generator.min(), self.own.generator.min())
 
     def cost(self, t: Floats) -> float:
         """The nanoseconds that these times should take; infinite past a limit."""
-        if (
-            self._transitions > MAX_TRANSITIONS
-            or self._work(t) > MAX_WORK
-            or 64 * EPS * self._steps(t) > self._tol
-        ):
+        too_large = self._transitions > MAX_TRANSITIONS or self._work(t) > MAX_WORK
+        if too_large or 64 * EPS * self._steps(t) > self._tol:
             return math.inf
         return 2e6 + _BUILD_COST * self._transitions + _STEP_COST * self._work(t) + 3e4 * len(t)
 
@@ -88,10 +89,8 @@ class PhaseChain:
             budget *= max(multinomial(self._others, self._found), 1e-30)
         flow, extra = (1 - load) * self._arrival * self.own.mean(), 0
         for _ in range(8):
-            extra = math.ceil(
-                math.log(budget / (load + flow * (start + extra + 1))) / math.log(load)
-            )
-            extra = max(extra, 1)
+            chance = budget / (load + flow * (start + extra + 1))
+            extra = max(math.ceil(math.log(chance) / math.log(load)), 1)
         return start + extra + 1
 
     @cached_property
@@ -117,7 +116,7 @@ class PhaseChain:
         jumps, exits, start, levels = self.pieces(self._cap)
         escapes = self._arrival * (levels == self._cap)
         missing = self._load ** (self._cap + 1) if self._present is None else 0.0
-        return Uniformization(jumps, exits, escapes, start, missing, self._tol / 16)
+        return Uniformization(jumps, exits, start, self._tol / 16, escapes, missing)
 
     def pieces(self, cap: int) -> tuple[Any, Floats, Floats, Integers]:
         """The jumps, the rates of leaving, the start and the levels, for up to `cap` other jobs."""
@@ -136,6 +135,9 @@ class PhaseChain:
             law *= totals == self._present
         start: Any = np.kron(law, own.initial)
         return *with_own_phase(moves, shares, own), start, np.repeat(totals, len(own.initial))
+
+
+phase_chain = kept(PhaseChain)
 
 
 def multinomial(law: PhaseType, counts: Integers) -> Any:

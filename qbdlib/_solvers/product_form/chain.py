@@ -12,27 +12,23 @@ from scipy import sparse
 from ..._base import Floats
 from ..._errors import ConvergenceError
 from ..._models.shares import rewards
-from ..._results.question import Question
 from ..._results.sojourn import Sojourn
-from ...laws import PhaseType
-from ...laws._phase_type import restricted
 from ...numerics.markov._counts import all_counts
 from ..chain.tagged_chains import TaggedChains
 from ..chain.tagged_job import TaggedJob, check_phases, phase_moves
 from ..chain.truncation import Truncations
+from ..method import Problem
 from ..mph1_ps.uniformization import multinomial
-from .occupancy import Occupancy
+from .occupancy import occupancy
 
 
 class ProductForm(TaggedChains):
     """The occupancy law says where to truncate, since the job sees it on the service clock."""
 
-    def __init__(
-        self, arrival: float, law: PhaseType, occupancy: Occupancy, question: Question
-    ) -> None:
-        super().__init__(question)
-        self._arrival, self._law, self._occupancy = arrival, restricted(law), occupancy
-        self.laws = [(1.0, self._law)]
+    def __init__(self, x: Problem) -> None:
+        super().__init__(x.question)
+        self._arrival, self._law, self._occupancy = x.model.rate, x.model.sizes, occupancy(x.model)
+        self.laws, self._start = [(1.0, self._law)], x.question.present or 0
 
     def sojourn(self) -> Sojourn:
         return self.by_order(self._jobs)
@@ -48,15 +44,11 @@ class ProductForm(TaggedChains):
         return fastest, law.exit_rates.max() / slowest
 
     def _jobs(self, power: int) -> list[TaggedJob]:
-        question = self.question
-        return self._on_levels(
-            *self._occupancy.truncated(power, question.tol, question.present or 0)
-        )
+        return self._on_levels(*self._occupancy.truncated(power, self.question.tol, self._start))
 
     def _deep_jobs(self, decades: int) -> list[TaggedJob]:
-        start = self.question.present or 0
-        weights, slowdowns = self._occupancy.truncated(0, 100 * 0.1**decades, start)
-        if len(weights) == len(self._occupancy.table(1, start=start)[0]):
+        weights, slowdowns = self._occupancy.truncated(0, 100 * 0.1**decades, self._start)
+        if len(weights) == len(self._occupancy.table(1, start=self._start)[0]):
             raise ConvergenceError("the law of the number of jobs is not listed so far out")
         return self._on_levels(weights, slowdowns)
 
@@ -68,10 +60,9 @@ class ProductForm(TaggedChains):
         levels = counts.sum(axis=1)
         speeds = 1 / slowdowns[levels]
         jumps = phase_moves(counts, law, self._arrival * (levels < cap), speeds[:, None])
-        start = multinomial(law, counts) * (
-            weights[levels] if present is None else levels == present
-        )
+        found = weights[levels] if present is None else levels == present
         clock = sparse.diags_array(rewards(slowdowns, question.waiting)[levels] * speeds)
         above = max(1 - weights.sum(), 0.0) + 1e-13 if present is None else 0.0
-        job = TaggedJob.on_states(jumps, speeds, start, levels)
-        return [replace(job, clock=clock, start_error_bound=lambda: above)]
+        start = multinomial(law, counts) * found
+        job = TaggedJob.on_states(jumps, speeds, start, levels, lambda: above)
+        return [replace(job, clock=clock)]

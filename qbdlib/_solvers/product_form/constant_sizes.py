@@ -17,10 +17,11 @@ from scipy.special import factorial
 from ... import _checks as check
 from ..._base import Floats
 from ..._models.shares import Servers, centred
-from ..._results.question import Question, require
+from ..._results.question import require
 from ..._results.sojourn import Sojourn
+from ..method import Problem
 from .covariance_equations import double_integrals
-from .occupancy import Occupancy
+from .occupancy import occupancy
 
 # The work grows as the cube of the number of jobs, or faster.
 MAX_JOBS = 1500
@@ -29,12 +30,10 @@ MAX_JOBS = 1500
 class ConstantSizes(Sojourn):
     """With the size known, the wait and the sojourn have the same variance."""
 
-    def __init__(
-        self, question: Question, arrival: float, value: float, occupancy: Occupancy
-    ) -> None:
-        super().__init__(question)
-        self._load, self._value, self._occupancy = arrival * value, value, occupancy
-        self._sizes = np.asarray(value if question.size is None else question.size)
+    def __init__(self, x: Problem) -> None:
+        super().__init__(x.question)
+        self._value, self._occupancy = x.model.sizes.value, occupancy(x.model)
+        self._load, self._sizes = x.model.rate * self._value, np.asarray(x.mean_size)
 
     def _moment(self, k: int) -> Any:
         return self.var() + self._known_mean() ** 2 if k == 2 else super()._moment(k)
@@ -46,10 +45,9 @@ class ConstantSizes(Sojourn):
         fractions = np.minimum(self._sizes / value, 1.0)
         if isinstance(share, Servers) and (share.m == 1 or (share.m == 2 and not share.permanent)):
             # By Example 2.1, K permanent jobs make the sojourn a sum of K + 1 independent ones.
-            scv = constant_size_scv(share.m, self._load / share.m, fractions) / (
-                share.permanent + 1
-            )
-            return scv * (self._sizes * self._occupancy.average(1, False, self._tol / 2)) ** 2
+            scv = constant_size_scv(share.m, self._load / share.m, fractions)
+            mean = self._sizes * self._occupancy.average(1, False, self._tol / 2)
+            return scv / (share.permanent + 1) * mean**2
         return value**2 * self._by_chain(fractions)
 
     def _by_chain(self, fractions: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The methods for Poisson arrivals and any share, where no job waits (Brandt and Brandt)."""
 
 from ..._base import EPS
-from ..._models.model import Model, kept
 from ..._models.shares import Servers
 from ..._results.question import Verb, require
 from ..._results.sojourn import Sojourn
@@ -10,7 +9,7 @@ from ..chain.cost import backlog, chain_cost
 from ..method import FORMULA, SMALL_SOLVE, Error, Method, Problem
 from .chain import ProductForm
 from .constant_sizes import ConstantSizes
-from .occupancy import Occupancy
+from .occupancy import occupancy
 
 # Above this load, to list the law of the number of jobs takes longer than an estimate may.
 _HEAVY = 0.97
@@ -22,12 +21,6 @@ def permanent_jobs(x: Problem) -> int | None:
     if _takes(x) and isinstance(share, Servers) and share.m == 1:
         return int(share.permanent)
     return None
-
-
-@kept
-def occupancy(model: Model) -> Occupancy:
-    """The law (1.2) of the number of jobs, if the arrivals were Poisson and there were no bound."""
-    return Occupancy(model.rate * model.sizes.mean() / model.speed, model.share)
 
 
 def _takes(x: Problem) -> bool:
@@ -49,32 +42,20 @@ def _phased(x: Problem) -> bool:
 
 def _by_insensitivity(x: Problem) -> Sojourn:
     """(1.5) and (1.6), which hold for any size law. On one server the sum has a closed form."""
-    question, permanent = x.question, permanent_jobs(x)
+    waiting, tol, permanent = x.question.waiting, x.question.tol, permanent_jobs(x)
     if permanent is None:
-        return x.with_mean(
-            x.mean_size * occupancy(x.model).average(1, question.waiting, question.tol)
-        )
+        return x.with_mean(x.mean_size * occupancy(x.model).average(1, waiting, tol))
     load = x.model.rate * x.model.sizes.mean()
-    require(2 * EPS / (1 - load), question.tol, "the mean, at a load so near 1,")
-    return x.with_mean(x.mean_size * (permanent + (load if question.waiting else 1)) / (1 - load))
-
-
-def _by_covariance(x: Problem) -> Sojourn:
-    """Section 5."""
-    model = x.model
-    return ConstantSizes(x.question, model.rate, model.sizes.value, occupancy(model))
-
-
-def _chains(x: Problem) -> ProductForm:
-    return ProductForm(x.model.rate, x.model.sizes, occupancy(x.model), x.question)
+    require(2 * EPS / (1 - load), tol, "the mean, at a load so near 1,")
+    return x.with_mean(x.mean_size * (permanent + (load if waiting else 1)) / (1 - load))
 
 
 def _by_chain(x: Problem) -> Sojourn:
-    return _chains(x).sojourn()
+    return ProductForm(x).sojourn()
 
 
 def _by_deep_chain(x: Problem) -> Sojourn:
-    return _chains(x).small_tail_by_truncations()
+    return ProductForm(x).small_tail_by_truncations()
 
 
 def _chain_cost(x: Problem, verb: Verb) -> float:
@@ -91,7 +72,7 @@ def _chain_cost(x: Problem, verb: Verb) -> float:
 
 METHODS = (
     Method("insensitivity", Verb.MEAN, _insensitive, _by_insensitivity, FORMULA, Error.ROUNDING),
-    Method("covariance equations", Verb.VARIANCE, _constant, _by_covariance, 10 * SMALL_SOLVE),
+    Method("covariance equations", Verb.VARIANCE, _constant, ConstantSizes, 10 * SMALL_SOLVE),
     Method("Markov chain", ~Verb.SMALL_TAIL, _phased, _by_chain, _chain_cost),
     Method("Markov chain", Verb.SMALL_TAIL, _phased, _by_deep_chain, _chain_cost),
 )

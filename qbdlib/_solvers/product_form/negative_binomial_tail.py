@@ -13,8 +13,7 @@ from scipy.special import betainc, betaln, logsumexp
 
 from ..._base import EPS, Floats
 from ..._results.geometric import binomial_weights
-from ..._results.population import TabulatedPopulation
-from ..._results.question import DEFAULT_TOL, require
+from ..._results.question import require
 
 _WAY_OUT = "use a wider tol where the call takes one, or scale the system down"
 
@@ -78,21 +77,3 @@ class SaturatedTail:
 
     def _scaled(self, values: Floats) -> Floats:
         return values / self._share * self._mass if self._mass else 0 * values
-
-
-class SaturatedPopulation(TabulatedPopulation):
-    """The listed levels, and then `tail`."""
-
-    def __init__(self, tail: SaturatedTail) -> None:
-        super().__init__(tail.head)
-        self._tail = tail
-
-    def _pmf(self, n: Floats) -> Floats:
-        first = len(self._table)
-        return np.where(n < first, super()._pmf(n), self._tail.pmf(np.maximum(n, first)))
-
-    def _at_least(self, n: Floats) -> Floats:
-        return super()._at_least(n) + self._tail.at_least(np.maximum(n, len(self._table)))
-
-    def _moment_about(self, k: int, centre: float) -> float:
-        return self._tail.count_moment(k, -centre, DEFAULT_TOL, super()._moment_about(k, centre))

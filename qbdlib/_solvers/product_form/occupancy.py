@@ -13,7 +13,8 @@ import numpy as np
 from ... import _checks as check
 from ..._base import Floats
 from ..._errors import ConvergenceError, ModelError, NoAnswerError, TooLargeError
-from ..._models.shares import Servers, Share, centred, check_share, read_share, rewards
+from ..._models.model import Model, kept
+from ..._models.shares import Servers, centred, check_share, read_share, rewards
 from ..._results.question import DEFAULT_TOL
 from ...numerics.markov._elimination import birth_death_logs
 from .negative_binomial_tail import SaturatedTail, line_offset
@@ -35,12 +36,15 @@ _FAR_PROBES = np.geomspace(MAX_LEVELS, 2**40, 145).astype(np.int64)
 class Occupancy:
     """The law of the number of jobs under a share function, truncated where the rest is negligible.
 
+    It is the law if the model's arrivals were Poisson and it had no bound.
+
     A function can only be sampled. It is read at every n up to the truncation, and at eight points
     in each doubling from there to `MAX_LEVELS`. Those show whether the capacity stays above the
     load.
     """
 
-    def __init__(self, load: float, share: Share) -> None:
+    def __init__(self, model: Model) -> None:
+        load, share = model.rate * model.sizes.mean() / model.speed, model.share
         check_share(share)
         self._load, self.share = load, share
         self._slowdowns = np.empty(0)
@@ -59,13 +63,8 @@ class Occupancy:
             abs(load - capacity) < 1e-3 * capacity and self._line_capacity is not None
         )
         capacity = (self._line_capacity or capacity) if straight else capacity
-        check.stable(
-            "the load arrival_rate × mean size",
-            load,
-            "the capacity that share leaves a long queue,",
-            capacity,
-            "lower arrival_rate or raise share",
-        )
+        what, way_out = "the load arrival_rate × mean size", "lower arrival_rate or raise share"
+        check.stable(what, load, "the capacity that share leaves a long queue,", capacity, way_out)
         self.utilisation = load / capacity
         # Far out p(n) falls like n to the power -_fall, and χ(n) grows like n to the power _growth.
         self._fall = math.inf if straight else MAX_LEVELS * math.log(capacity / max(load, 1e-300))
@@ -75,12 +74,6 @@ class Occupancy:
         self._last_rise = int(_PROBES[capacities <= load].max(initial=0))
         self._crowded = 2 * self._last_rise >= MAX_LEVELS
         self._extend(_FIRST_LEVELS)
-
-    def speed_range(self) -> tuple[float, float]:
-        """Bounds on a job's speed. The lower is 0 unless the share is constant."""
-        slowdowns = np.append(self._slowdowns, self._far_slowdowns)
-        fastest = float(1 / slowdowns.min())
-        return fastest * bool(np.ptp(slowdowns) == 0), fastest
 
     def table(self, power: int, *, of_count: bool = False, start: int = 0) -> tuple[Floats, Floats]:
         """p(n) and χ(n + 1), on enough levels for the mean of χ(N + 1) to this power.
@@ -99,10 +92,7 @@ class Occupancy:
     ) -> tuple[Floats, Floats, SaturatedTail | None]:
         """`table`, and the levels beyond it in closed form if that spares a long list."""
         top, capacity = _PROBES >= MAX_LEVELS // 2, self._line_capacity if self._crowded else None
-        if (
-            capacity is None
-            or line_offset(_PROBES[top], self._far_slowdowns[top], capacity) is None
-        ):
+        if not capacity or line_offset(_PROBES[top], self._far_slowdowns[top], capacity) is None:
             self._check_crowd()
         for logs, slowdowns, settled in self._lists(power, of_count, 0, 0):
             if settled and len(logs) > 2 * self._last_rise:
@@ -157,11 +147,8 @@ class Occupancy:
             slowdowns = self._extend(levels)
             logs = self._logs(slowdowns)
             values = np.log(np.arange(1, levels + 1) if of_count else slowdowns)
-            yield (
-                logs,
-                slowdowns,
-                all(_settled((logs + k * values)[start:], levels) for k in (0, power)),
-            )
+            settled = all(_settled((logs + k * values)[start:], levels) for k in (0, power))
+            yield logs, slowdowns, settled
             levels *= 2
 
     def _logs(self, slowdowns: Floats) -> Floats:
@@ -231,6 +218,9 @@ class Occupancy:
             more = 1 / read_share(self.share, np.arange(len(self._slowdowns), levels) + 1)
             self._slowdowns = np.append(self._slowdowns, more)
         return self._slowdowns[:levels]
+
+
+occupancy = kept(Occupancy)
 
 
 def _unsettled() -> ConvergenceError:

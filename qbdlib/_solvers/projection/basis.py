@@ -22,6 +22,7 @@ from scipy.linalg import null_space, solve_continuous_lyapunov, sqrtm
 
 from ... import _checks as check
 from ..._base import Floats, Integers
+from ..._models.model import kept
 from ...laws import PhaseType
 from ...laws._phase_type import phase_times
 from .dirichlet import dirichlet_rule
@@ -83,7 +84,6 @@ class Polynomials:
         self._centre = held / held.sum()
         self._directions, self._costs = self._coordinates()
         self._concentration = _CONCENTRATION * phases / max(law.scv(), 1.0) ** 0.5
-        self._bases: dict[int, Basis] = {}
 
     def ladder(self) -> Iterator[tuple[int, int]]:
         """The degrees worth trying, each with its number of polynomials."""
@@ -98,12 +98,6 @@ class Polynomials:
             if size - linear >= _GROWTH * last:
                 last = size - linear
                 yield degree, size
-
-    def basis(self, degree: int) -> Basis:
-        """The basis of this degree. Degree 0 makes the sizes exponential, with the same mean."""
-        if degree not in self._bases:
-            self._bases[degree] = self._orthonormal(degree)
-        return self._bases[degree]
 
     def _coordinates(self) -> tuple[Floats, Floats]:
         """Linear forms in p, by how much they matter, and what each power adds to the degree.
@@ -159,8 +153,13 @@ class Polynomials:
         # The first point is e itself, so that the polynomials are known there.
         return np.vstack([self._centre, p]), np.append(_AT_CENTRE, (1 - _AT_CENTRE) * masses)
 
-    def _orthonormal(self, degree: int) -> Basis:
-        """Arnoldi's process on the values at the rule's points, with the derivatives in tow."""
+    @kept
+    def basis(self, degree: int) -> Basis:
+        """The basis of this degree. Degree 0 makes the sizes exponential, with the same mean.
+
+        It comes from Arnoldi's process on the values at the rule's points, with the derivatives in
+        tow.
+        """
         layers = self._monomials(degree)
         index = {factors: i for i, factors in enumerate(x for layer in layers for x in layer)}
         check.at_most("the number of polynomials", len(index), MAX_POLYNOMIALS, "lower the degree")

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ... import _checks as check
 from ..._base import Floats
-from ..._errors import ModelError
+from ..chain.tagged_job import check_flow
 from .basis import Basis
 from .elimination import Segment, Step
 from .levels import Levels, Mesh
@@ -62,13 +62,15 @@ class ProjectedChain:
 
     def function(self, by_state: Iterable[Any]) -> Floats:
         """A function of the level and the environment alone, from its values at each node."""
-        values = [np.broadcast_to(x, len(r.up)) for x, r in zip(by_state, self.rates, strict=True)]
+        values = [
+            np.broadcast_to(x, len(r.arrivals)) for x, r in zip(by_state, self.rates, strict=True)
+        ]
         return self.one * np.repeat(np.concatenate(values), self._runs)
 
     def segments(self, per_time: complex = 0.0, per_service: complex = 0.0) -> Iterator[Segment]:
         """Minus the generator, with these killing rates of the permanent job."""
-        for nodes, steps in zip(self.mesh.segments[::-1], self.mesh.steps[::-1], strict=True):
-            yield self._segment(nodes, *steps, per_time, per_service)
+        for k in reversed(range(len(self.mesh.segments))):
+            yield self._segment(k, per_time, per_service)
 
     def _shared(self, node: int, matrix: Floats) -> Floats:
         """A map of the polynomials, divided by the total weight of the jobs present."""
@@ -82,23 +84,16 @@ class ProjectedChain:
         share = self._shared(node, self._own * np.eye(self.sizes[node]))
         return Step(np.diag(self.rates[node].capacities), share)
 
-    def _segment(
-        self,
-        nodes: slice,
-        rise: Floats,
-        fall: Floats,
-        out_up: float,
-        out_down: float,
-        per_time: complex,
-        per_service: complex,
-    ) -> Segment:
+    def _segment(self, k: int, per_time: complex, per_service: complex) -> Segment:
+        nodes, (rise, fall, out_up, out_down) = self.mesh.segments[k], self.mesh.steps[k]
         first, last, count = nodes.start, nodes.stop - 1, nodes.stop - nodes.start
         rates, size, basis = self.rates[first], self.sizes[first], self._basis
         states, identity, highest = len(rates.capacities), np.eye(size), last + 1 == len(self.jobs)
-        jumps, arriving = check.off_diagonal(rates.environment), rates.up.sum(axis=1)
+        jumps, arriving = check.off_diagonal(rates.environment), rates.accepted
+        rising, falling = rates.rises(), rates.falls()
         if highest and count == 1:
             # An arrival is lost here, but where it can it still moves the environment.
-            jumps = jumps + rates.up if rates.up.shape == jumps.shape else jumps
+            jumps = jumps + rising if rising.shape == jumps.shape else jumps
             arriving = 0 * arriving
         moves = np.diag(jumps.sum(axis=1) + arriving + per_time + 0 * per_service) - jumps
         block = np.zeros((count, states * size, count, states * size), moves.dtype)
@@ -113,13 +108,13 @@ class ProjectedChain:
             arrival = np.eye(size, above) + basis.arrival[:size, :above] / (jobs + 1)
             departure = self._shared(node, exits)
             if count > 1:
-                rises, falls = Step(rates.up, arrival).dense(), Step(rates.down, departure).dense()
+                rises, falls = Step(rising, arrival).dense(), Step(falling, departure).dense()
                 for j in range(count):
                     block[i, :, j] -= rise[i, j] * rises + fall[i, j] * falls
             if node == first and node:
-                down = Step(out_down * rates.down, departure[:, : self.sizes[node - 1]])
+                down = Step(out_down * falling, departure[:, : self.sizes[node - 1]])
             if node == last and not highest:
-                up = Step(out_up * rates.up, arrival)
+                up = Step(out_up * rising, arrival)
         return Segment(block.reshape(count * states * size, -1), size, up, down)
 
 
@@ -148,8 +143,8 @@ class SteadyState:
     def flows(self) -> tuple[float, float]:
         """The long-run rates of the arrivals that are accepted and that are blocked."""
         pairs = list(zip(self.joint, self._rates, strict=True))
-        accepted = sum(row @ rates.up.sum(axis=1) for row, rates in pairs)
-        return float(accepted), float(sum(row @ rates.blocked for row, rates in pairs))
+        accepted = sum(row @ rates.accepted for row, rates in pairs)
+        return float(accepted), float(sum(row @ (x.arrivals - x.accepted) for row, x in pairs))
 
     def row(self) -> Floats:
         """The whole law."""
@@ -164,10 +159,7 @@ class SteadyState:
             for node in range(len(tagged.jobs))
         ]
         flows = np.concatenate(rows)
-        if not flows.any():
-            raise ModelError(
-                "no job arrives with this present and phase in steady state; choose others"
-            )
+        check_flow(np.abs(flows).max())
         return flows / (flows @ tagged.one)
 
     def on_arrival(
@@ -187,7 +179,7 @@ class SteadyState:
         return np.abs([(law @ self._entering(k, phase)).sum() for k, law in enumerate(laws)])
 
     def _entering(self, node: int, phase: int | None) -> Floats:
-        up = self._rates[node].up
+        up = self._rates[node].rises()
         return up if phase is None else up * (np.arange(up.shape[1]) == phase)
 
     def distance(self, other: "SteadyState") -> float:

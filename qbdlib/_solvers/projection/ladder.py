@@ -20,6 +20,7 @@ import numpy as np
 from ... import _checks as check
 from ..._base import Floats
 from ..._errors import ConvergenceError, TooLargeError
+from ..._models.model import kept
 from ..._progress import Progress
 from ...laws import PhaseType
 from ...numerics.markov._elimination import stationary as stationary_law
@@ -121,7 +122,7 @@ class Ladder:
     ) -> None:
         self.levels, self._law, self._weights, self._degree = levels, law, weights, degree
         self.weighted = weights is not None
-        self._steady: dict[Resolution, SteadyState] = {}
+
         self.workspace: Workspace = {}
 
     @cached_property
@@ -145,7 +146,7 @@ class Ladder:
     def fastest(self) -> float:
         """A bound on the rate of all events together."""
         rates = self.levels.rates
-        outside = max((x.up.sum(axis=1) + abs(x.environment).sum(axis=1)).max() for x in rates)
+        outside = max((x.accepted + abs(x.environment).sum(axis=1)).max() for x in rates)
         return outside - max(x.capacities.max() for x in rates) * self._law.generator.min()
 
     def chain(self, at: Resolution, own_weight: float = 0.0) -> ProjectedChain:
@@ -153,21 +154,17 @@ class Ladder:
         basis = self._polynomials.basis(at.degree)
         return ProjectedChain(self.levels, at.mesh, basis, self.weighted, own_weight)
 
+    @kept
     def steady_state(self, at: Resolution) -> SteadyState:
-        """Its stationary law, which is kept."""
-        if at not in self._steady:
-            chain = self.chain(at)
-            if at.degree and self._product_form:
-                shapes, logs = stationary(self.chain(Resolution(0, at.mesh)).segments())
-                centre = self._polynomials.basis(at.degree).centre
-                sizes = (chain.sizes[nodes.start] for nodes in at.mesh.segments)
-                shapes = [
-                    np.outer(x, centre[:n]).ravel() for x, n in zip(shapes, sizes, strict=True)
-                ]
-            else:
-                shapes, logs = stationary(chain.segments())
-            self._steady[at] = SteadyState(chain, shapes, logs)
-        return self._steady[at]
+        """Its stationary law."""
+        chain = self.chain(at)
+        if not (at.degree and self._product_form):
+            return SteadyState(chain, *stationary(chain.segments()))
+        shapes, logs = stationary(self.chain(Resolution(0, at.mesh)).segments())
+        centre = self._polynomials.basis(at.degree).centre
+        sizes = (chain.sizes[nodes.start] for nodes in at.mesh.segments)
+        shapes = [np.outer(x, centre[:n]).ravel() for x, n in zip(shapes, sizes, strict=True)]
+        return SteadyState(chain, shapes, logs)
 
     def moment(self, at: Resolution, k: int, centre: float = 0.0) -> float:
         """A moment of the number of jobs."""
@@ -310,12 +307,8 @@ class Ladder:
         )
         one_solve = _PER_ENTRY * entries + _TO_SOLVE * mesh.singles
         work = (1 + need.factorizations) * flops + need.solves * one_solve
-        check.at_most(
-            "the number of entries in the projection's factors",
-            int(need.together * entries),
-            MAX_ENTRIES,
-            _WAY_OUT,
-        )
+        what = "the number of entries in the projection's factors"
+        check.at_most(what, int(need.together * entries), MAX_ENTRIES, _WAY_OUT)
         return check.at_most("the projection's count of operations", int(work), MAX_WORK, _WAY_OUT)
 
     def _height(self, need: Need, tol: float) -> int:
@@ -351,8 +344,9 @@ class Ladder:
         """With exponential sizes, the number of repeating levels over which the tail falls by e."""
         if self.levels.beyond != "same":
             return 0.0
-        environment, up, down, _, _ = self.levels.rates[-1]
-        down = down * (self._polynomials.basis(0).exits / self._polynomials.basis(0).weight)
+        last = self.levels.rates[-1]
+        environment, up = last.environment, last.rises()
+        down = last.falls() * (self._polynomials.basis(0).exits / self._polynomials.basis(0).weight)
         blocks, phases = (down, environment, up), stationary_law(environment + up + down)
         decay = rate_powers(*blocks, first_passage(*blocks), phases).envelope
         return -1 / math.log(np.clip(decay, LEAST_DECAY, 1 - 1e-12))

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from ... import _checks as check
 from ..._base import Floats
+from ..._models.levels import MAX_LEVELS, Level, LevelEnvironment
+from ..._models.model import Model
 from ...numerics.markov._grid import Grid, first_width
+from ..chain.methods import listed_levels
 
 # A narrower panel would save less than its larger block costs.
 _WIDTH = 32
@@ -16,20 +19,8 @@ _WIDTH = 32
 _MAX_PANELS = 1000
 _LIGHTER = "lower the load"
 
-
-class Rates(NamedTuple):
-    """What happens at one level. Rows are the states of the environment.
-
-    `environment` holds its own jumps, whose diagonal is ignored, and `up` the rates of accepted
-    arrivals by the state that they lead to. `down` is `capacities` split by the state that a
-    departure leads to. `blocked` is the rate of lost arrivals.
-    """
-
-    environment: Floats
-    up: Floats
-    down: Floats
-    capacities: Floats
-    blocked: Floats
+# The levels that are listed of a share that never settles. A longer backlog is refused.
+_LISTED = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,32 +31,15 @@ class Levels:
     ``"unknown"`` if the queue goes on with rates that are not listed.
     """
 
-    rates: tuple[Rates, ...]
+    rates: tuple[Level, ...]
     beyond: Literal["nothing", "same", "unknown"]
-
-    @classmethod
-    def of_map(
-        cls,
-        d0: Floats,
-        d1: Floats,
-        capacities: Floats,
-        beyond: Literal["nothing", "same", "unknown"],
-    ) -> "Levels":
-        """Markovian arrivals, where n jobs are served at ``capacities[n - 1]`` in all."""
-        ones, none, identity = np.ones(len(d0)), np.zeros(len(d0)), np.eye(len(d0))
-        totals = [0.0, *capacities.tolist()]
-        by_total = {c: Rates(d0, d1, c * identity, c * ones, none) for c in set(totals)}
-        rates = [by_total[c] for c in totals]
-        if beyond == "nothing":  # a lost arrival still moves the environment
-            rates[-1] = rates[-1]._replace(environment=d0 + d1, up=0 * d1, blocked=d1.sum(axis=1))
-        return cls(tuple(rates), beyond)
 
     @property
     def top(self) -> int:
         """The last level that is listed."""
         return len(self.rates) - 1
 
-    def at(self, jobs: float) -> Rates:
+    def at(self, jobs: float) -> Level:
         """The rates with this many jobs."""
         return self.rates[int(min(jobs, self.top))]
 
@@ -88,6 +62,16 @@ class Levels:
             reached += widths[-1]
             check.at_most("the number of panels of levels", len(widths), _MAX_PANELS, _LIGHTER)
         return Mesh(singles, tuple(widths), points)
+
+
+def levels_of_model(model: Model) -> Levels:
+    """Its own levels, or those in which the phase of the arrivals is the environment."""
+    if isinstance(model.environment, LevelEnvironment):
+        return Levels(model.environment.levels, "nothing" if model.most_jobs else "same")
+    top = model.room or model.settled
+    listed = check.at_most("the number of levels", top or _LISTED, MAX_LEVELS, "use fewer")
+    rates = listed_levels(model, listed)
+    return Levels(rates, "nothing" if model.room else "same" if top else "unknown")
 
 
 @dataclass(frozen=True)

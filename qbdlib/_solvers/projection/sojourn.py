@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _checks as check
 from ..._base import Complexes, Floats
+from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.continuous import ContinuousSojourn
 from ..._results.quantiles import check_resolved, time_at
@@ -57,14 +57,11 @@ class Jobs:
         self.ladder, self.classes = ladder, classes
         self._given = present, phase = question.present, question.phase
         self.need = Need(0 if present is None else present + 1, height, present, phase)
-        self._kept: dict[tuple[Resolution, float], Tagged] = {}
 
+    @kept
     def __call__(self, at: Resolution, weight: float) -> Tagged:
-        if (at, weight) not in self._kept:
-            chain, law = self.ladder.chain(at, weight), self.ladder.steady_state(at)
-            start = law.start(chain, *self._given)
-            self._kept[at, weight] = Tagged(chain, start, self.ladder.workspace)
-        return self._kept[at, weight]
+        chain, law = self.ladder.chain(at, weight), self.ladder.steady_state(at)
+        return Tagged(chain, law.start(chain, *self._given), self.ladder.workspace)
 
     def residual(self, sizes: Sequence[Branch], s: float, order: int, at: Resolution) -> float:
         """That of `tagged_error` and of the steady state together. For a moment it is relative."""
@@ -90,15 +87,11 @@ class ProjectedSojourn(ContinuousSojourn):
         self._finishing = speed * max(c.law.exit_rates.max() for c in classes)
         self._branches = [b for c in classes for b in branches(c.law, c.probability, c.weight)]
         self._any_job = not (question.conditional or ladder.weighted)
-        self._solvers: dict[Resolution, list[ProjectedBranch]] = {}
 
+    @kept
     def _parts(self, at: Resolution) -> list[ProjectedBranch]:
-        if at not in self._solvers:
-            tol = _KRYLOV_SHARE * self._tol / len(self._branches)
-            self._solvers[at] = [
-                ProjectedBranch(self._jobs(at, b.weight), b, tol) for b in self._branches
-            ]
-        return self._solvers[at]
+        tol = _KRYLOV_SHARE * self._tol / len(self._branches)
+        return [ProjectedBranch(self._jobs(at, b.weight), b, tol) for b in self._branches]
 
     def _asking(self, solves: int, s: complex, order: int) -> tuple[float, Need, Answer]:
         """The tolerance, need and residual of a moment, or of a probability at the rate s."""
@@ -143,15 +136,9 @@ class ProjectedSojourn(ContinuousSojourn):
 
         return np.array([settled(z) for z in tracked(s, "transform", "points")], dtype=complex)
 
-    def _sf(self, t: Floats) -> Floats:
-        return self._distribution(t, None)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._distribution(t, self._finishing)
-
-    def _distribution(self, t: Floats, unit: float | None) -> Floats:
-        """The tail, or the density in this `unit`. Late times often need a lower degree."""
-        result = np.empty(len(t))
+    def _distribution(self, t: Floats, density: bool) -> Floats:
+        """Each band settles on its own, since late times often need a lower degree."""
+        result, unit = np.empty(len(t)), self._finishing if density else None
         for shift, members in bands(t, OCTAVES):
             answer = partial(self._read, np.outer(_BESIDE, t[members]).ravel(), shift, unit)
             asking = self._asking(_VECTORS, _MIDDLE_TIME * shift, 0)
@@ -192,7 +179,6 @@ class ProjectedGivenSize(Sojourn):
     def __init__(self, question: Question, jobs: Jobs) -> None:
         super().__init__(question)
         self._jobs, self._weight = jobs, jobs.classes[0].weight
-        self._sizes = np.asarray(question.size)
 
     def _moment(self, k: int) -> Any:
         return self._by_size(lambda job, x: job.moment(k, x), k, self._sizes)
@@ -207,13 +193,10 @@ class ProjectedGivenSize(Sojourn):
         return self._by_size(ProjectedSize.variance, 2, self._sizes, beyond=slowed)
 
     def _lst(self, s: Complexes) -> Complexes:
-        check.paired("s", s, self._sizes)
-        points, sizes = np.broadcast_arrays(s, self._sizes)
-        values = np.empty(points.shape, dtype=complex)
-        for z in np.unique(points):
-            here = points == z
-            values[here] = self._by_size(lambda job, x, z=z: job.transform(z, x), 0, sizes[here], z)
-        return values
+        def at_point(z: complex, sizes: Floats) -> Complexes:
+            return self._by_size(lambda job, x: job.transform(z, x), 0, sizes, z)
+
+        return self._by_points(s, at_point)
 
     def _by_size(self, answer: Any, order: int, sizes: Any, s: complex = 0, beyond: int = 0) -> Any:
         """A moment of this `order`, or for the order 0 the transform at s."""

@@ -6,12 +6,12 @@ where the ψₖ are the roots of det T(z) below 1 and the vₖ are their null ve
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ... import _checks as check
 from ..._base import EPS, Floats
-from ..._models.levels import BirthDeathEnvironment
 from ..._models.model import Model, kept
 from ..._results.geometric import GeometricPopulation, SpectralTail, second_moment_error
 from ...numerics.markov._elimination import birth_death_logs, closed_classes
@@ -21,17 +21,20 @@ from .roots import fitted_weights, null_vectors, root_odds
 
 POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
 # 400 MB of probabilities.
-MAX_ENTRIES = 50_000_000
+_MAX_ENTRIES = 50_000_000
 
 
 class VaryingRate:
-    """The solutions for one environment, each made when it is first needed."""
+    """The solutions for a `BirthDeathEnvironment`, each made when it is first needed."""
 
-    def __init__(self, environment: BirthDeathEnvironment) -> None:
+    def __init__(self, model: Model) -> None:
+        environment: Any = model.environment
         self.arrival_rate = environment.arrival_rate
         self.feedback_rates = environment.feedback_rates
         self.service_rates = environment.service_rates
         self.up_rates, self.down_rates = environment.up_rates, environment.down_rates
+        # The arguments of the functions in `roots`.
+        self.rates = self.arrival_rate, self.service_rates, self.up_rates, self.down_rates
         (visited,) = closed_classes(environment.moves)
         # The states that the environment keeps returning to.
         self._visited = slice(visited[0], visited[-1] + 1)
@@ -49,7 +52,7 @@ class VaryingRate:
         """By the solver that is named. With "auto", the spectral one unless its error is large."""
         if method != "auto":
             head, tail = self._spectral_form if method == "spectral" else self.matrix_form
-            return GeometricPopulation(head.sum(axis=1), tail, tol)
+            return GeometricPopulation(tail, head.sum(axis=1), tol)
         spectral = self.population("spectral", tol)
         if second_moment_error(spectral) <= tol / 10 or len(self.service_rates) > MAX_PHASES:
             return spectral
@@ -67,11 +70,6 @@ class VaryingRate:
         states, steps = self._visited, slice(self._visited.start, self._visited.stop - 1)
         rates = self.service_rates[states], self.up_rates[steps], self.down_rates[steps]
         return self.arrival_rate, *rates
-
-    @property
-    def rates(self) -> tuple[float, Floats, Floats, Floats]:
-        """The arguments of the functions in `roots`."""
-        return self.arrival_rate, self.service_rates, self.up_rates, self.down_rates
 
     @property
     def blocks(self) -> tuple[Floats, Floats, Floats]:
@@ -95,7 +93,7 @@ class VaryingRate:
         """The levels under feedback, from (7.1), and the matrix-geometric rest."""
         levels, states = len(self.feedback_rates), len(self.service_rates)
         entries = levels * states**2
-        check.at_most("len(feedback_rates) × states²", entries, MAX_ENTRIES, "use fewer of either")
+        check.at_most("len(feedback_rates) × states²", entries, _MAX_ENTRIES, "use fewer of either")
         down, local, up = self.blocks
         passage, powers = self.reduction
 
@@ -130,8 +128,4 @@ class VaryingRate:
         return head / total, SpectralTail(weights / total, odds, errors, 4 * EPS / slack)
 
 
-@kept
-def varying_rate(model: Model) -> VaryingRate:
-    """The solutions for a model whose environment is a birth-death process."""
-    assert isinstance(model.environment, BirthDeathEnvironment)
-    return VaryingRate(model.environment)
+varying_rate = kept(VaryingRate)

@@ -32,3 +32,9 @@ def assembled(values: Floats, rows: Integers, columns: Integers, size: int) -> A
 def without_diagonal(jumps: Any) -> Any:
     """The jumps that change the state."""
     return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal()))
+
+
+def selected(entries: Any, kept: Any, size: int | None = None) -> Any:
+    """The `kept` entries of a COO matrix, as a CSR matrix of the same or a larger `size`."""
+    places = entries.row[kept], entries.col[kept]
+    return sparse.csr_array((entries.data[kept], places), (size or entries.shape[0],) * 2)

@@ -42,17 +42,17 @@ class Uniformization:
         self,
         jumps: Any,
         exits: Floats,
-        escapes: Floats,
         start: Floats,
-        missing: float,
         floor: float,
+        escapes: Any = 0,
+        missing: float = 0,
     ) -> None:
         leaving = jumps.sum(axis=1) + exits + escapes
         self._rate, into = float(leaving.max()), jumps.tocsc()
         self._stay = (self._rate - leaving) / self._rate
         self._moves = into.indptr.astype(np.uint32), into.indices.astype(np.uint32)
         self._chances = into.data / self._rate
-        self._readings = np.array([np.ones(len(start)), exits, escapes / self._rate])
+        self._readings = np.array(np.broadcast_arrays(1.0, exits, escapes / self._rate))
         self._rounding = EPS * (5 + int(np.diff(into.indptr).max()))
         self._missing, self._floor = missing, float(floor)
         self._vector = start

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..._base import Complexes, Floats
+from ..._base import Complexes, Floats, grouped
 from ..._errors import ConvergenceError
 from ..._progress import tracked
 from ._fourier import before, contour, fourier_sum, taper
@@ -68,10 +69,8 @@ class FourierInverter:
             cause = f"tol={self._tol:g} is finer than transform inversion can reach"
             raise ConvergenceError(cause, way_out=f"use {FINEST_TOL:g} or more")
         fractions, octaves = np.frexp(t)
-        result = np.empty_like(t)
-        for octave in tracked(np.unique(octaves).tolist(), "inversion", "octaves"):
-            members = octaves == octave
-            result[members] = self._octave(octave, fractions[members] / _PERIOD, density)
+        series = partial(self._octave, density=density)
+        result = grouped(series, octaves, fractions / _PERIOD, "inversion", "octaves")
         return np.ldexp(result / _PERIOD, -octaves) if density else result
 
     def _octave(self, octave: int, x: Floats, density: bool) -> Floats:

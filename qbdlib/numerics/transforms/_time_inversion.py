@@ -20,6 +20,7 @@ from ..._progress import tracked
 from ..markov._banded import reach
 from ..markov._krylov import ShiftInvert
 from ..markov._resolvent import Resolvent
+from ..markov._sparse import selected
 from ._fourier import before, contour, fourier_sum
 
 # Each term costs a factorization, so the series starts short and grows by half or less.
@@ -44,10 +45,7 @@ def speed_classes(speeds: Floats) -> tuple[Floats, Integers]:
 def same_speed(jumps: Any, labels: Integers) -> Any:
     """The jumps that leave the speed as it is."""
     entries = jumps.tocoo()
-    kept = labels[entries.row] == labels[entries.col]
-    return sparse.csr_array(
-        (entries.data[kept], (entries.row[kept], entries.col[kept])), jumps.shape
-    )
+    return selected(entries, labels[entries.row] == labels[entries.col])
 
 
 class TimeInversion:

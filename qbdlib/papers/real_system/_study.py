@@ -7,8 +7,8 @@ import pandas as pd
 
 from ... import SharingQueue, Simulation, Sojourn, UnstableError, servers
 from ..._base import Floats
+from ..._models.model import Model
 from ..._results.question import Question
-from ..._solvers.projection.levels import Levels
 from ..._solvers.projection.queue import Projection
 from ...laws import MMPP, Exponential, PhaseType
 from .._simulated import Refereed, simulated_table
@@ -152,10 +152,8 @@ class Study(Parameters, Refereed):
 
     def _projected(self, degree: int) -> Floats:
         """The mean and the variance, with no estimate of what the degree leaves out."""
-        capacities = np.arange(1.0, self.servers + 1)
-        levels = Levels.of_map(self.arrivals.d0, self.arrivals.d1, capacities, "same")
-        question = Question(None, None, None, None, _LEAST_DISTANCE / 100, "auto")
-        time = Projection(levels, self.sizes, degree=degree).sojourn(question)
+        model = Model(self.arrivals, self.sizes, share=servers(self.servers))
+        time = Projection(model, degree).sojourn(Question(tol=_LEAST_DISTANCE / 100))
         return np.array([time.mean(), time.var()])
 
 
