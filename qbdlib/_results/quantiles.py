@@ -7,7 +7,7 @@ short because most methods share their work within an octave of times, and pay f
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -39,13 +39,6 @@ def at_each_level(quantile: Callable[[float], float], p: Any) -> Any:
     return unwrap(np.reshape(times, levels.shape))
 
 
-def search_rounds(p: float) -> Iterator[int]:
-    """The rounds of a search for the quantile at p. Using them all up raises."""
-    yield from range(MAX_ROUNDS)
-    cause = f"the search for the quantile at p={p:.15g} did not end"
-    raise ConvergenceError(cause, way_out="read it from sf")
-
-
 def time_at(
     tail: Callable[[float], float],
     level: float,
@@ -69,20 +62,16 @@ def time_at(
         return 0.0 if abs(value - level) <= close else math.log(max(value / level, _FAR_BELOW))
 
     near = far = float(guess)
-    for k in search_rounds(1 - level):
+    for k in range(MAX_ROUNDS):
         if excess(near) * excess(far) <= 0:
-            break
+            xtol = max(rtol * min(near, far), 1e-300)
+            return brentq(excess, near, far, xtol=xtol, rtol=rtol, maxiter=2000) if k else far
         near, ratio = far, max(1 + excess(far) / math.log(level), 1e-9)
         # The steps lengthen with k, in case the tail is flat or the guess is far off.
         factor = min(1.1 * max(ratio, 1 / ratio, 1.1**k), stride if k < 8 else 16)
         far = near * factor if excess(near) > 0 else near / factor if least is None else least
-    xtol = max(rtol * min(near, far), 1e-300)
-    return brentq(excess, near, far, xtol=xtol, rtol=rtol, maxiter=2000) if near != far else far
-
-
-def onto_atom(time: float, atoms: Floats, near: float) -> float:
-    """The atom that a search has ended beside, within the fraction `near`, or else `time`."""
-    return atoms[abs(atoms - time) < near * time].max(initial=0.0) or time
+    cause = f"the search for the quantile at p={1 - level:.15g} did not end"
+    raise ConvergenceError(cause, way_out="read it from sf")
 
 
 def check_resolved(p: float, tol: float, way_out: str = "use a smaller tol") -> None:

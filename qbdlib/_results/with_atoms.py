@@ -1,7 +1,7 @@
 """The law of the sojourn of a job of known size, which has atoms."""
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from .. import _checks as check
 from .._base import EPS, Complexes, Floats
 from .._errors import ModelError
 from .continuous import on_axis, probabilities
-from .quantiles import at_each_level, check_resolved, levels_of, search_rounds
+from .quantiles import at_each_level, check_resolved, levels_of, time_at
 from .question import SIZED_TAIL_TOL, require
 from .sojourn import Sojourn
 
 # Atoms lighter than this are not listed.
 LIGHTEST = 1e-10
 
-# The times and the atoms in one round of a search. A method that marches in time gives them all for
-# the price of the last, so each round gains five binary digits.
-_GRID, _MOST_ATOMS = 33, 200
+# A fine tolerance is dear beside an atom, and far from a quantile one of these tells the side.
+_ROUGH_TOLS = 0.02, SIZED_TAIL_TOL
 
 
 class SizedSojourn(Sojourn):
@@ -77,57 +76,40 @@ class SizedSojourn(Sojourn):
         return probabilities(self._tail(size, t + shift, tol, mean), tol)
 
     def _quantile(self, size: float, p: float) -> float:
-        """The least time whose cdf reaches p, by grids that hold both sides of each atom."""
+        """The least time whose cdf reaches p.
+
+        The search runs on a stretched axis, on which each atom takes up its mass times the mean. So
+        it soon lands on an atom whose jump holds the level, and need not close in on it.
+        """
         if p in (0, 1):
             return math.inf if p else 0.0
         tol = self._question.relaxed(min(SIZED_TAIL_TOL, min(p, 1 - p) / 10)).tol
         check_resolved(p, tol)
-        atoms, masses = self._listed(size)
-        atoms = np.outer(atoms[masses > tol / 100], [1 - 1e-13, 1]).ravel()
-        low, high = self._octave_of(p, size, tol)
-        for _ in search_rounds(p):
-            inside = atoms[(low < atoms) & (atoms < high)][:_MOST_ATOMS]
-            grid = np.union1d(np.linspace(low, high, _GRID), inside)
-            excess = self._shifted(size, tol, grid) - (1 - p)
-            if excess[-1] > tol / 4:
-                low, high = high, 2 * high
-                continue
-            i = int(np.argmax(np.append(excess[:-1] <= 0, True)))
-            low, high, fall = grid[max(i - 1, 0)], grid[i], excess[max(i - 1, 0)] - excess[i]
-            if high - low <= 1e-12 * high:
-                return high
-            if fall <= 4 * tol:
-                break
-        return high + (high - low) * min(excess[i], 0.0) / max(fall, 1e-300)
+        if not (mean := self._mean_of(size)):
+            return 0.0
+        atoms, masses = (np.append(0.0, x) for x in self._listed(size))
+        starts = np.maximum(atoms, 0.0) + mean * (np.cumsum(masses) - masses)
 
-    def _octave_of(self, p: float, size: float, tol: float) -> tuple[float, float]:
-        """Two times around the quantile, from a search that starts at an exponential law's.
+        def place(u: float) -> tuple[float, float]:
+            """The time at this point of the axis, and the mass of the atom if it lies on one."""
+            i = starts.searchsorted(u, "right") - 1
+            past = u - starts[i] - mean * masses[i]
+            return atoms[i] + max(past, 0.0), masses[i] * (past < 0)
 
-        Times between two powers of 2 share their work, and no other octave is visited needlessly.
-        """
+        @cache
+        def tail(u: float) -> float:
+            """Of the values that the tail takes or jumps over there, the nearest to the level."""
+            time, mass = place(u)
+            for error in (*(rough for rough in _ROUGH_TOLS if rough > tol), tol):
+                jump = self._shifted(size, error, np.array([time]))[0] + np.array([0.0, mass])
+                if np.abs(jump - (1 - p)).min() > 2 * error:
+                    break
+            return np.clip(1 - p, *jump)
 
-        def excess(t: Floats) -> Floats:
-            if tol < SIZED_TAIL_TOL:  # the fine tolerance is dear beside an atom
-                rough = self._shifted(size, SIZED_TAIL_TOL, t) - (1 - p)
-                if rough[1] > SIZED_TAIL_TOL or rough[0] < -SIZED_TAIL_TOL:
-                    return rough
-            return self._shifted(size, tol, t) - (1 - p)
-
-        mean = self._mean_of(size)
-        edge = math.ldexp(0.5, math.frexp(mean * max(1.0, -math.log1p(-p)))[1])
-        rising = falling = False
-        for _ in search_rounds(p):
-            low, high = edge, 2 * edge * (1 - 1e-13)
-            early, late = excess(np.array([low, high]))
-            if late > tol / 4 and not falling:
-                edge, rising = 2 * edge, True
-            elif early <= 0 and not rising:
-                if low < mean / 1000 or not mean:
-                    return 0.0, high
-                edge, falling = edge / 2, True
-            else:  # if the search would turn back, the quantile is at the edge
-                break
-        return low * (1 - 1e-13 * (early <= 0)), 2 * low if late > tol / 4 else high
+        # The search itself may take a hundredth of the tolerance.
+        root = time_at(tail, 1 - p, 1.01 * mean, max(tol / 100, 1e-15), close=tol / 100)
+        require(abs(tail(root) - (1 - p)), tol, f"the level of the quantile at p={p:.15g}")
+        return place(root)[0]
 
     def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         raise NotImplementedError

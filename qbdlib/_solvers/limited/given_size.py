@@ -18,7 +18,6 @@ from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
 from ..._errors import ConvergenceError, TooLargeError
 from ..._progress import tracked
-from ..._results.quantiles import check_resolved, onto_atom, time_at
 from ..._results.question import Question
 from ...numerics.transforms._fourier import before
 from ...numerics.transforms._inversion import FourierInverter
@@ -34,8 +33,6 @@ from .sweep import Plane, Sweep
 MAX_WORK = 20_000_000_000
 # A step of the exponential has this norm at most, and its series this many terms.
 _NORM, _TERMS = 4.0, 30
-# The tolerance of a first look at a tail, which tells the side of a distant quantile.
-_ROUGH = 0.02
 
 
 class WaitedGivenSize(GivenSize):
@@ -104,21 +101,3 @@ class WaitedSojourn(SojournGivenSize):
 
     def _by_size(self, order: int, positive: Any, vanishing: Callable[[TaggedJob], float]) -> Any:
         return super()._by_size(order, positive, lambda _: vanishing(self._alone))
-
-    def _quantile(self, size: float, p: float) -> float:
-        """A fine tolerance is dear beside an atom, so it is used only near the quantile."""
-        if p in (0, 1) or not size:
-            return super()._quantile(size, p)
-        tol = self._question.relaxed(min(self._tail_tol, min(p, 1 - p) / 10)).tol
-        check_resolved(p, tol)
-
-        def tail(t: float) -> float:
-            for rough in (_ROUGH, tol) if tol < _ROUGH else (tol,):
-                value = self._shifted(size, rough, np.array([t]))[0]
-                if abs(value - (1 - p)) > rough:
-                    break
-            return value
-
-        least = size / self._alone.speeds.max() * (1 - 1e-9)
-        root = time_at(tail, 1 - p, 1.01 * self._mean_of(size), 1e-11, least=least)
-        return onto_atom(root, self._listed(size)[0], 1e-9)

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import EPS, Complexes, Floats, in_parts
 from ..._results.continuous import on_axis, probabilities
-from ..._results.quantiles import at_each_level, check_resolved, onto_atom, time_at
+from ..._results.quantiles import at_each_level, check_resolved, time_at
 from ..._results.question import require
 from ..._results.sojourn import Sojourn
 from ...laws import PhaseType
@@ -88,7 +88,9 @@ class FcfsTime(Sojourn):
         check_resolved(p, self._tail_tol)
         # About two mean sojourns. The odd factor keeps the search off the multiples of a size.
         guess = 2.1 * queue.law.mean() / queue.speed / (1 - queue.load)
-        return onto_atom(time_at(self.sf, 1 - p, guess, 1e-12, least=low), self.atoms()[0], 1e-11)
+        time, atoms = time_at(self.sf, 1 - p, guess, 1e-12, least=low), self.atoms()[0]
+        # A search that has ended beside an atom has found that atom.
+        return atoms[abs(atoms - time) < 1e-11 * time].max(initial=0.0) or time
 
     @cached_property
     def _inverter(self) -> FourierInverter:
