@@ -11,13 +11,14 @@ import pandas as pd
 from .. import Estimate, ModelError, Queue, ShortRunWarning, Simulation, TooLargeError
 from .._base import Floats
 from ._claims import Claim, Statement, ours, tally
-from ._tables import Row, Rows, Table, table, tidy
+from ._tables import Row, Rows
 
 # A run keeps a record of each job, and one this long fills about a gigabyte.
 _MOST_JOBS = 20_000_000
 # At a higher load, a run of a chapter's length spans too few busy periods for its intervals.
 HIGHEST_LOAD = 0.85
-_ESTIMATES = ["simulated", "low", "high", "exact"]
+#: The last columns of a simulated table, after the labels of its points.
+ESTIMATES = ["simulated", "low", "high", "exact"]
 _NO_RUN = "Simulation is off, or a run of this length would be unreliable or slow."
 
 # Each point has its labels, how to estimate it, and its exact value.
@@ -78,16 +79,6 @@ def _unless_short(function: Callable[..., Any], *arguments: Any, **options: Any)
             raise
 
 
-def simulated_table(*labels: str) -> Table:
-    """`table` for the rows of a `Refereed` study, whose points have these labels."""
-    return table(*labels, *_ESTIMATES)
-
-
-def frame(rows: Rows) -> pd.DataFrame:
-    """The rows of a `Refereed` study as a table, if its points have no labels."""
-    return tidy(rows, *_ESTIMATES)
-
-
 def light_loads(loads: Floats) -> list[float]:
     """Up to three of the loads, spread over those that a short run can cope with."""
     light = loads[loads <= HIGHEST_LOAD]
@@ -102,7 +93,7 @@ def near(run: Simulation, size: float) -> Any:
 def agrees(where: str, runs: pd.DataFrame) -> Claim:
     """The exact values must lie within twice the 95% intervals, or about four standard errors."""
     said = Statement(where, "A simulation of actual jobs gives the same numbers.")
-    points = runs[_ESTIMATES].to_numpy(dtype=float)
+    points = runs[ESTIMATES].to_numpy(dtype=float)
     if not len(points):
         return said.not_applicable(_NO_RUN)
     inside, close = _covers(1, *points.T), _covers(2, *points.T)

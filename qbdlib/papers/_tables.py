@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # the command imports this module with its package, and must 
 
 Row = tuple[Any, ...]
 Rows = Iterable[Row]
-Table = Callable[[Callable[[Any], Rows]], cached_property["pd.DataFrame"]]
+_Attribute = cached_property["pd.DataFrame"]
 
 
 def tidy(rows: Rows, *columns: str) -> "pd.DataFrame":
@@ -33,10 +33,10 @@ def tidy(rows: Rows, *columns: str) -> "pd.DataFrame":
     return pd.DataFrame(records, columns=list(columns))
 
 
-def table(*columns: str) -> Table:
+def table(*columns: str) -> Callable[[Callable[[Any], Rows]], _Attribute]:
     """Turn a method that yields rows into an attribute, whose frame is made on first use."""
 
-    def decorate(rows: Callable[[Any], Rows]) -> cached_property["pd.DataFrame"]:
+    def decorate(rows: Callable[[Any], Rows]) -> _Attribute:
         def frame(study: Any) -> "pd.DataFrame":
             return tidy(rows(study), *columns)
 

@@ -21,8 +21,8 @@ from qbdlib.papers._claims import (
     ours,
     with_finding,
 )
-from qbdlib.papers._simulated import Refereed, agrees, frame
-from qbdlib.papers._tables import table, within_reach
+from qbdlib.papers._simulated import ESTIMATES, Refereed, agrees
+from qbdlib.papers._tables import table, tidy, within_reach
 
 SAID = Statement("", "")
 
@@ -53,7 +53,7 @@ def test_a_correction_is_offered_only_if_it_mends_the_formula():
 def test_simulation_catches_a_small_error(exact, verdict):
     queue = q.PhaseTypeQueue(0.5, q.Exponential(1))
     rows = referee(500_000)("", queue, [((), q.Simulation.mean, exact)])
-    assert agrees("", frame(rows)).verdict == verdict
+    assert agrees("", tidy(rows, *ESTIMATES)).verdict == verdict
 
 
 def fail(error, *_):

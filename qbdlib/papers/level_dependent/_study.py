@@ -11,7 +11,7 @@ import pandas as pd
 from ... import ConvergenceError, Estimate, LevelDependentQueue, ModelError, Simulation
 from ... import _checks as check
 from .._claims import Claim, placed
-from .._simulated import Point, Refereed, agrees, near, simulated_table
+from .._simulated import ESTIMATES, Point, Refereed, agrees, near
 from .._tables import Rows, ratios, steps, table, within_reach
 from . import _claims as judged
 from . import _examples as examples
@@ -151,7 +151,7 @@ class Study(Parameters, Refereed):
             time, blocked = queue.sojourn(), queue.blocking_probability()
             yield name, blocked, time.mean(), *within_reach(2, time.ppf, [0.5, 0.99])
 
-    @simulated_table("queue", "size")
+    @table("queue", "size", *ESTIMATES)
     def simulated(self) -> Rows:
         """Simulated means near a size, on the links and with outages: ``queue``, ``size``."""
         for name, queue in self._simulable.items():
@@ -193,7 +193,7 @@ class Study(Parameters, Refereed):
         quick = self.call_load * self.call_service_rate < _MOST_CALLS_PER_JOB * self.transfer_load
         return {**(self._links if quick else {}), "outages": self._examples["outages"]}
 
-    @simulated_table()
+    @table(*ESTIMATES)
     def _overall_runs(self) -> Rows:
         """The mean, the 99th percentile, and the shares of the jobs that are alone or lost."""
         for name, queue in self._simulable.items():
@@ -207,7 +207,7 @@ class Study(Parameters, Refereed):
                 points.append(((), Simulation.blocking_probability, blocked))
             yield from self._referee(f"whole {name}", queue, points)
 
-    @simulated_table()
+    @table(*ESTIMATES)
     def _proportional_runs(self) -> Rows:
         """Our answer to Remark 6.1: small and large jobs lie on one line through the origin."""
         queue = self._examples["arrivals by level"]

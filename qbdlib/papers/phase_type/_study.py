@@ -10,7 +10,7 @@ from ... import Estimate, HyperExponential, PhaseTypeQueue, Simulation
 from ... import _checks as check
 from ..._base import Floats
 from .._claims import Claim, at_defaults, observed, ours, placed
-from .._simulated import Refereed, agrees, simulated_table
+from .._simulated import ESTIMATES, Refereed, agrees
 from .._tables import Rows, steps, table, within_reach
 from . import _claims as judged
 from . import _theorems as theory
@@ -155,7 +155,7 @@ class Study(Parameters, Refereed):
         law = self.hyperexponential((1 + self._most_scv) / 2).service
         return costs(PhaseTypeQueue(min(self.load, 0.85) / law.mean(), law))
 
-    @simulated_table("figure", "curve", "y")
+    @table("figure", "curve", "y", *ESTIMATES)
     def simulated(self) -> Rows:
         """Simulated tails: ``figure``, ``curve`` (the value of c² or κ), ``y``."""
         long = 1 / (1 - self.short_load)

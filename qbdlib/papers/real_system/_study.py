@@ -11,7 +11,7 @@ from ..._models.model import Model
 from ..._results.question import Question
 from ..._solvers.projection.queue import Projection
 from ...laws import MMPP, Exponential, PhaseType
-from .._simulated import Refereed, simulated_table
+from .._simulated import ESTIMATES, Refereed
 from .._tables import Rows, steps, table, within_reach
 from ._parameters import Parameters
 
@@ -61,7 +61,7 @@ class Study(Parameters, Refereed):
         for name, time in self._sojourns.items():
             yield name, times, within_reach(len(times), time.sf, times)
 
-    @simulated_table("time")
+    @table("time", *ESTIMATES)
     def simulated_tails(self) -> Rows:
         """Simulated points for the whole system in `tails`: ``time``."""
         whole = self.tails[self.tails["model"] == _WHOLE].to_numpy()[2::4]
@@ -76,7 +76,7 @@ class Study(Parameters, Refereed):
                 time = self._queue(arrivals, _two_stages(scv)).sojourn(tol=_TOL)
                 yield name, scv, within_reach(1, time.mean)
 
-    @simulated_table("arrivals", "scv")
+    @table("arrivals", "scv", *ESTIMATES)
     def simulated_means(self) -> Rows:
         """Simulated points for `means`: ``arrivals``, ``scv``."""
         for name, scv, mean in self.means.query("scv in (0.5, 8)").to_numpy():
@@ -107,7 +107,7 @@ class Study(Parameters, Refereed):
         least = known.groupby("overhead")["p99"].transform("min")
         return known[known["p99"] <= 1.001 * least].drop_duplicates("overhead")
 
-    @simulated_table("overhead", "limit")
+    @table("overhead", "limit", *ESTIMATES)
     def simulated_limits(self) -> Rows:
         """Simulated points for `best_limits`: ``overhead``, ``limit``."""
         for overhead, limit, p99 in self.best_limits.itertuples(index=False):

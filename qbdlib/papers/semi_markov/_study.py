@@ -17,7 +17,7 @@ from ...laws import MAP, MMPP, Deterministic, Erlang, Exponential, PhaseType, Se
 from ...laws._phase_type import mixture
 from ...numerics.markov._elimination import stationary
 from .._claims import Claim, at_defaults, observed, placed
-from .._simulated import Point, Refereed, agrees, light_loads, simulated_table
+from .._simulated import ESTIMATES, Point, Refereed, agrees, light_loads
 from .._tables import Rows, ratios, table, within_reach
 from . import _claims as judged
 from . import _theorems as theory
@@ -111,7 +111,7 @@ class Study(Parameters, Refereed):
         seen = within_reach(2 * 61, queue.seen_on_arrival, 61).reshape(-1, 2)
         return ((kind, range(len(law)), law) for kind, law in enumerate(seen.T))
 
-    @simulated_table("figure", "arrivals", "arrival_rate")
+    @table("figure", "arrivals", "arrival_rate", *ESTIMATES)
     def simulated(self) -> Rows:
         """Simulated points for both figures: ``figure``, ``arrivals``, ``arrival_rate``."""
         for figure, shape, load in product((1, 2), ("M", "Er"), light_loads(self.loads)):
@@ -122,7 +122,7 @@ class Study(Parameters, Refereed):
             point = (labels, Simulation.mean, _mean(queue))
             yield from self._referee(" ".join(map(str, labels)), queue, [point])
 
-    @simulated_table("arrivals")
+    @table("arrivals", *ESTIMATES)
     def other_arrivals(self) -> Rows:
         """The mean sojourn under other ``arrivals`` of one rate, exact and simulated."""
         gap = 1 / (self.burst_load * self.service_rate)
@@ -147,7 +147,7 @@ class Study(Parameters, Refereed):
             run = [] if slow else self._referee(name, queue, [point])
             yield from run or [(name, *[math.nan] * 3, point[2])]
 
-    @simulated_table("measure", "type", "found")
+    @table("measure", "type", "found", *ESTIMATES)
     def random_order(self) -> Rows:
         """Remark 2 in Example 2's SMP(M): ``measure``, ``type``, ``found``.
 

@@ -12,7 +12,7 @@ from ... import Estimate, Simulation, StateDependentQueue
 from ..._base import Floats, steady
 from ...laws import Deterministic, Erlang, Exponential, HyperExponential, Law
 from .._claims import Claim, placed
-from .._simulated import HIGHEST_LOAD, Refereed, agrees, near, simulated_table
+from .._simulated import ESTIMATES, HIGHEST_LOAD, Refereed, agrees, near
 from .._tables import Row, Rows, ratios, table, tidy, within_reach
 from . import _claims as judged
 from . import _theorems as theory
@@ -96,7 +96,7 @@ class Study(Parameters, Refereed):
             queue = theory.tight_queue(load, min(self.plotted_servers, 2), q)
             yield load, q, queue.sojourn(1.0).scv() / queue.scv_bound()
 
-    @simulated_table("load", "sizes", "size")
+    @table("load", "sizes", "size", *ESTIMATES)
     def simulated(self) -> Rows:
         """Simulated points for `approach`: ``load``, ``sizes``, ``size``."""
         for load, law in product(self.loads[self.loads <= HIGHEST_LOAD], _LAWS):

@@ -13,8 +13,8 @@ from ... import ModelError, PhaseTypeQueue, Population, Simulation, UnstableErro
 from ..._base import Floats
 from ...laws import Exponential
 from .._claims import Claim, at_defaults, observed, placed
-from .._simulated import Point, Refereed, agrees, frame, light_loads, simulated_table
-from .._tables import Rows, ratios, steps, table, within_reach
+from .._simulated import ESTIMATES, Point, Refereed, agrees, light_loads
+from .._tables import Rows, ratios, steps, table, tidy, within_reach
 from . import _affordable as reach
 from . import _claims as judged
 from . import _theorems as theory
@@ -84,7 +84,7 @@ class Study(Parameters, Refereed):
                 median, p99 = within_reach(2, followed.sojourn(tol=1e-6).ppf, [0.5, 0.99])
             yield ["median", "mean", "p99"], rate, [median, reach.mean_time(queue), p99]
 
-    @simulated_table("priority_arrival_rate")
+    @table("priority_arrival_rate", *ESTIMATES)
     def simulated_percentiles(self) -> Rows:
         """Simulated 99th percentiles, by ``priority_arrival_rate``, from longer runs."""
         for _, rate, time in self.percentiles.query("measure == 'p99'").dropna().to_numpy():
@@ -142,7 +142,7 @@ class Study(Parameters, Refereed):
         for name, queue in self._variants.items():
             yield name, queue.mean_capacity, reach.mean_jobs(queue)
 
-    @simulated_table("measure", "priority_arrival_rate", "load")
+    @table("measure", "priority_arrival_rate", "load", *ESTIMATES)
     def simulated(self) -> Rows:
         """Simulated points for Figures 1 and 2: ``measure``, ``priority_arrival_rate``, ``load``.
 
@@ -196,7 +196,7 @@ class Study(Parameters, Refereed):
             if reach.can_simulate(queue, self.simulated_jobs):
                 point = ((), Simulation.mean, reach.mean_time(queue))
                 rows += self._referee(f"{where} {key}", queue, [point])
-        return agrees(where, frame(rows))
+        return agrees(where, tidy(rows, *ESTIMATES))
 
     @cached_property
     def _controlled(self) -> dict[int, VaryingRateQueue]:
