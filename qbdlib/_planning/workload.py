@@ -15,7 +15,7 @@ from ..laws._fit_arrivals import clock_tick
 from ..laws._fit_sizes import positive_sizes
 from ..logs import RequestLog
 from ..queues import least_capacity, servers
-from ..queues._work import work_from_durations
+from ..queues._replay import work_from_durations
 from ..simulation import _machines
 from . import loop as loops
 from .predictions import Pool, Trace

@@ -10,12 +10,11 @@ from ._level_dependent import LevelDependentQueue
 from ._phase_type import OperationCounts, PhaseTypeQueue
 from ._qbd import QBD
 from ._queue import Queue
-from ._replay import replay
+from ._replay import replay, work_from_durations
 from ._semi_markov import SemiMarkovQueue
 from ._sharing import SharingQueue
 from ._state_dependent import StateDependentQueue
 from ._varying_rate import VaryingRateQueue
-from ._work import work_from_durations
 
 __all__ = [
     "QBD",

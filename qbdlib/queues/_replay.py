@@ -1,4 +1,4 @@
-"""Given arrivals and sizes, run through processor-sharing servers."""
+"""Given arrivals at processor-sharing servers: their times from their sizes, and the reverse."""
 
 import reprlib
 from collections.abc import Callable
@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Floats, Integers
+from .._base import Floats, Integers, finite
 from .._errors import ModelError
-from .._models.shares import ONE_SERVER, Share, check_share, job_speeds, read_bound, read_speed
+from .._models import shares
 from ..laws._arrivals import as_arrival_times
+from ..numerics._attained_service import attained_service
 from ..simulation import _machines, _streams
 from ..simulation._engine import MAX_JOBS, Model, follow
 
@@ -25,7 +26,7 @@ def replay(
     arrival_times: ArrayLike,
     sizes: ArrayLike,
     capacity: float = 1.0,
-    share: Share = ONE_SERVER,
+    share: shares.Share = shares.ONE_SERVER,
     *,
     server_speed: float | None = None,
     limit: int | None = None,
@@ -62,15 +63,41 @@ def replay(
             of a clock, and count as no pause.
         progress: Whether a run of more than a few seconds shows a progress bar.
     """
-    speed = read_speed(capacity, server_speed)
+    speed = shares.read_speed(capacity, server_speed)
     system = share, limit, machines, balance, seed
     return replayer(arrival_times, sizes, *system, users, durations)(speed, progress)
+
+
+def work_from_durations(
+    arrival_times: ArrayLike, durations: ArrayLike, share: shares.Share = shares.ONE_SERVER
+) -> Floats:
+    """The size of each job, in the order given, for which `replay` returns these durations.
+
+    The starts and ends tell how many jobs are present at each time, and a job's size is the
+    integral of ``share(n)`` over its stay. The servers have speed 1, so sizes are in the unit of
+    the times. Any durations can be explained in this way: only a prediction at another load
+    tests whether the system shares its servers as `share` says.
+
+    Args:
+        arrival_times: When each job arrives, as numbers in any order. Equal times are fine.
+        durations: The measured sojourn time of each job, which may be 0.
+        share: While n jobs are present, each is served at ``share(n)``.
+    """
+    times = as_arrival_times(arrival_times).astype(float)
+    stays = check.rates("durations", durations, zero=True)
+    check.length("durations", stays, len(times), "one for each of arrival_times")
+    shares.check_share(share)
+    if not len(times):
+        return stays
+    finite(lambda: (times + stays).max() - times.min(), "the end of the last job")
+    speeds = partial(shares.read_share, share)
+    return finite(lambda: attained_service(times, stays, speeds), "the work")
 
 
 def replayer(
     arrival_times: ArrayLike,
     sizes: ArrayLike,
-    share: Share,
+    share: shares.Share,
     limit: int | None,
     machines: int,
     balance: str,
@@ -86,8 +113,8 @@ def replayer(
     gaps = np.diff(times[order], prepend=times[order[:1]]).astype(float)
     work = check.rates("sizes", sizes, zero=True)
     check.length("sizes", work, len(order), "one for each of arrival_times")
-    check_share(share)
-    limit = read_bound("limit", limit)
+    shares.check_share(share)
+    limit = shares.read_bound("limit", limit)
     machines = check.whole("machines", machines, 1, _machines.MAX_MACHINES)
     balance, seed = check.choice("balance", balance, _machines.BALANCES), check.seed(seed)
     if (users is None) != (durations is None):
@@ -105,7 +132,7 @@ def replayer(
     batch = _streams.plain(np.append(gaps, np.inf), np.append(work[order], 0.0))
 
     def at(speed: float, progress: bool) -> Floats:
-        speeds, sojourns = partial(job_speeds, share, speed, most), np.empty(len(order))
+        speeds, sojourns = partial(shares.job_speeds, share, speed, most), np.empty(len(order))
         if requests is None:
             model = Model(lambda rng: iter([batch]), speeds, limit=limit)
             sojourns[order] = follow(model, len(order), 0, progress).sojourns

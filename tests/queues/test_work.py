@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qbdlib import ConvergenceError, ModelError, replay, servers
-from qbdlib.queues._work import work_from_durations
+from qbdlib.queues._replay import work_from_durations
 
 
 def test_by_hand():
