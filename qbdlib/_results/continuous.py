@@ -61,18 +61,12 @@ class ContinuousSojourn(Sojourn):
         return lower, self._on_axis(t, lambda times: self._bounds(times)[1], before=1.0)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        self._refuse_waiting()
         return np.empty(0), np.empty(0)
-
-    def _refuse_waiting(self) -> None:
-        if self._question.waiting:  # the sojourn less the size is no absorption time
-            raise self._unsupported("the distribution, unless the size is given,")
 
     def _bounds(self, t: Floats) -> Any:
         return super().sf_bounds(t)
 
     def _on_axis(self, t: ArrayLike, function: Callable[[Floats], Floats], before: float) -> Any:
-        self._refuse_waiting()
         return on_axis(t, lambda x: function(np.maximum(x, self._instant)), before, not before)
 
     def _quantile(self, p: float) -> float:

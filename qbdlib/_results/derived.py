@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats, unwrap
-from .._errors import ModelError
 from .quantiles import levels_of
 from .question import Question
-from .sojourn import Sojourn, small_tail, small_time, tail_tolerance
+from .sojourn import Sojourn, small_tail, small_time
 
 
 class Affine(Sojourn):
@@ -42,8 +41,6 @@ class Affine(Sojourn):
         return self._inner.sf_bounds(self._inward(t))
 
     def atoms(self) -> tuple[Floats, Floats]:
-        if self._sizes.ndim:
-            raise ModelError("size must be one number for atoms(), since each size has its own")
         times, masses = self._inner.atoms()
         return self._outward(times), masses
 
@@ -65,9 +62,6 @@ class Affine(Sojourn):
 
     def _small_time(self, p: float) -> float:
         return float(self._outward(small_time(self._inner, p)))
-
-    def _tail_tolerance(self) -> float:
-        return tail_tolerance(self._inner)
 
     def _moment(self, k: int) -> Any:
         # With no shift the lower moments are not needed, and `inner` may have no method for them.
@@ -117,9 +111,6 @@ class Thinned(Sojourn):
 
     def _small_time(self, p: float) -> float:
         return small_time(self._inner, p / self._probability) if p < self._probability else 0.0
-
-    def _tail_tolerance(self) -> float:
-        return tail_tolerance(self._inner)
 
     def _scaled(self, tail: Any, t: ArrayLike) -> Any:
         return unwrap(np.where(check.points("t", t) < 0, 1.0, self._probability * tail))

@@ -123,6 +123,8 @@ class Sojourn(Moments, Summarised):
         A job of known size has one for each speed that it may keep from start to finish. Those
         below 1e-10 are left out. At an atom, ``sf`` has already dropped.
         """
+        if self._sizes.ndim:
+            raise ModelError("size must be one number for atoms(), since each size has its own")
         return self._ask(Verb.TAIL, "atoms")
 
     def logsf(self, t: ArrayLike) -> Any:
@@ -384,6 +386,22 @@ class Sojourn(Moments, Summarised):
         return values
 
 
+class Delegating(Sojourn):
+    """A result that hands each answer to one of several others, through `_ask`.
+
+    It does so even for the calls that a `Sojourn` could work out from others.
+    """
+
+    def lst(self, s: ArrayLike) -> Any:
+        return self._ask(Verb.TRANSFORM, "lst", s)
+
+    def _small_time(self, p: float) -> float:
+        return self._ask(Verb.SMALL_TAIL, "_small_time", p)
+
+    def _variance(self) -> Any:
+        return self._ask(Verb.VARIANCE, "var")
+
+
 def small_tail(sojourn: Sojourn, t: Floats, floor: float) -> Floats:
     """The tail by a method made for small ones, to within ``RELATIVE × max(tail, floor)``."""
     return sojourn._small_tail(t, floor)
@@ -392,11 +410,6 @@ def small_tail(sojourn: Sojourn, t: Floats, floor: float) -> Floats:
 def small_time(sojourn: Sojourn, p: float) -> float:
     """The time at which that tail is p."""
     return sojourn._small_time(p)
-
-
-def tail_tolerance(sojourn: Sojourn) -> float:
-    """The absolute error of ``sf``, which has a wider default for some methods."""
-    return sojourn._tail_tolerance()
 
 
 def last_method(sojourn: Sojourn) -> str:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats
-from .._errors import ModelError
 from .continuous import on_axis, probabilities
 from .quantiles import at_each_level, check_resolved, levels_of, time_at
 from .question import SIZED_TAIL_TOL, require
@@ -41,8 +40,6 @@ class SizedSojourn(Sojourn):
         return self._paired("p", levels_of(p), of_size)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        if self._sizes.ndim:
-            raise ModelError("size must be one number for atoms(), since each size has its own")
         return self._listed(float(self._sizes))
 
     def _lst(self, s: Complexes) -> Complexes:

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._base import as_text
 from .._errors import ConvergenceError, NoAnswerError, UnsupportedError, cause_of
-from .._results.delegating import Delegating
 from .._results.question import REFUSALS, Verb, noun_of
 from .._results.small_tails import RELATIVE
-from .._results.sojourn import Sojourn, last_error, with_mean
+from .._results.sojourn import Delegating, Sojourn, last_error, with_mean
 from .._solvers.method import Error, Problem
 from .explanation import LISTED, Answer, Explanation, explanation
 from .notice import notice_if_slow

@@ -44,6 +44,7 @@ class AbsorptionTime(UnknownSize):
         start = np.outer(job.start, own.initial).ravel()
         super().__init__(start, np.repeat(job.one, self._phases), exits, tol)
         self._is_chain = self._jumps.data.min(initial=0.0) >= 0 and start.min() >= 0
+        self._rate = float((self._jumps.sum(axis=1) + exits).max())
 
     def _timed(self, vector: Any) -> Any:
         return (self._job.clock @ vector.reshape(-1, self._phases)).ravel()
@@ -128,10 +129,6 @@ class AbsorptionTime(UnknownSize):
     @cached_property
     def _uniformized(self) -> Uniformization:
         return Uniformization(self._jumps, self._exits, self._start, self._tol / MARGIN)
-
-    @cached_property
-    def _rate(self) -> float:
-        return float((self._jumps.sum(axis=1) + self._exits).max())
 
     @cached_property
     def _horizon(self) -> float:

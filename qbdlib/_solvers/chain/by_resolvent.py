@@ -130,12 +130,7 @@ class KnownSize:
         def relative(values: Floats, errors: Floats) -> Floats:
             return errors[:, -1] / np.maximum(values[:, -1], 1e-300)
 
-        result = np.empty(len(sizes))
-        for shift, members in fitted_bands(sizes, octaves_for(k)):
-            space = self._spaces.get(self._space, shift, k, False)
-            values = self._read(space, shift * sizes[members], relative, f"moment {k}")
-            result[members] = values[:, -1]
-        return result
+        return self._moments(k, False, sizes, relative, f"moment {k}")[:, -1]
 
     def variance(self, sizes: Floats) -> Floats:
         """From the moments of the sojourn less a multiple of the size, so that none cancels."""
@@ -145,12 +140,8 @@ class KnownSize:
             error = errors[:, 1] + 2 * np.abs(first) * errors[:, 0]
             return error / np.maximum(second - first**2, 1e-300)
 
-        result = np.empty(len(sizes))
-        for shift, members in fitted_bands(sizes, octaves_for(2)):
-            space = self._spaces.get(self._space, shift, 2, True)
-            first, second = self._read(space, shift * sizes[members], relative, "the variance").T
-            result[members] = second - first**2
-        return result
+        first, second = self._moments(2, True, sizes, relative, "the variance").T
+        return second - first**2
 
     def transform(self, s: complex, sizes: Floats) -> Complexes:
         """Theorems 3.2 and 5.1 at each size."""
@@ -167,6 +158,14 @@ class KnownSize:
             space = self._transform_space(shift, complex(s), shift * step)
             values = self._read(space, shift * sizes[members], lambda _, e: e[:, 0], what)
             result[members] = values[:, 0]
+        return result
+
+    def _moments(self, k: int, centred: bool, sizes: Floats, error: Any, what: str) -> Floats:
+        """The moments 1 to k, in a row for each size."""
+        result = np.empty((len(sizes), k))
+        for shift, members in fitted_bands(sizes, octaves_for(k)):
+            space = self._spaces.get(self._space, shift, k, centred)
+            result[members] = self._read(space, shift * sizes[members], error, what)
         return result
 
     def _read(self, space: ShiftInvert, times: Floats, error: Any, what: str) -> Any:

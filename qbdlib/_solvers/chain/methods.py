@@ -18,7 +18,7 @@ from ..spectral.steady_state import POPULATION_METHODS, varying_rate
 from .cost import backlog, chain_cost
 from .level_chains import LevelChains
 from .level_steady_state import LevelModel
-from .tagged_chains import SOLVERS
+from .tagged_chains import SOLVERS, ChainSojourn
 
 LEVEL_SOLVERS = (*SOLVERS, "relative_cost")
 # The solvers of a birth-death environment's steady state leave the job to the chain.
@@ -81,7 +81,7 @@ def _takes(x: Problem) -> bool:
 def _by_chain(x: Problem) -> Sojourn:
     """Theorems 3.1 and 3.2."""
     question = (x if x.question.method in LEVEL_SOLVERS else x.restated(method="auto")).question
-    return LevelChains(level_model(x.model), question).sojourn()
+    return ChainSojourn(LevelChains(level_model(x.model), question))
 
 
 def _asked_to_uniformize(x: Problem) -> bool:

@@ -55,16 +55,17 @@ class Outages:
 
     def __init__(self, job: TaggedJob, s: complex = 0.0) -> None:
         self._job, self._running = job, job.speeds > 0
-        if len(job.stalled):
-            rows = job.jumps[job.stalled]
+        # S₀* in Section 5.
+        self._stalled = stalled = np.flatnonzero(job.speeds == 0)
+        if len(stalled):
+            rows = job.jumps[stalled]
             self._ends = rows.multiply(self._running).tocsr()
-            self._solve = Resolvent(rows[:, job.stalled], self._ends.sum(axis=1) + s, EPS)
+            self._solve = Resolvent(rows[:, stalled], self._ends.sum(axis=1) + s, EPS)
 
     def complete(self, values: Any, costs: Any) -> Any:
         """Replace the stalled entries by the cost until service resumes, plus the value there."""
-        stalled = self._job.stalled
-        if len(stalled):
-            values[stalled] = self._solve(self._ends @ values + costs[stalled])
+        if len(self._stalled):
+            values[self._stalled] = self._solve(self._ends @ values + costs[self._stalled])
         return values
 
     def moments(self, k: int) -> list[float]:
@@ -77,10 +78,8 @@ class Outages:
 
     def transform(self) -> complex:
         """The transform of that sojourn."""
-        size = len(self._running)
-        return complex(
-            self._job.start @ self.complete(np.ones(size, dtype=complex), np.zeros(size))
-        )
+        ones = self._job.one + 0j
+        return complex(self._job.start @ self.complete(ones, 0 * ones))
 
     def per_service(self, values: Floats) -> Floats:
         """Rates in real time as rates per unit of service; 0 in the stalled states."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,11 +52,6 @@ class TaggedJob:
         check_flow(flows.sum())
         one, clock = np.ones(len(speeds)), sparse.eye_array(len(speeds))
         return cls(jumps, speeds, flows / flows.sum(), levels, one, clock, None, error_bound)
-
-    @cached_property
-    def stalled(self) -> Integers:
-        """The states in which the job gets no service: S₀* in Section 5."""
-        return np.flatnonzero(self.speeds == 0)
 
 
 def check_flow(rate: float) -> None:

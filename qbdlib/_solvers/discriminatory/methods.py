@@ -6,7 +6,7 @@ from ..._base import EPS
 from ..._results.question import Verb, require
 from ..._results.sojourn import Sojourn
 from ..chain.cost import backlog, chain_cost
-from ..chain.tagged_chains import SOLVERS
+from ..chain.tagged_chains import SOLVERS, ChainSojourn
 from ..method import SMALL_SOLVE, Error, Method, Problem
 from .tagged_chains import weighted_chains
 from .weighted_chain import weighted_model
@@ -45,7 +45,7 @@ def _by_means(x: Problem) -> Sojourn:
 
 
 def _by_chain(x: Problem) -> Sojourn:
-    return weighted_chains(x).sojourn()
+    return ChainSojourn(weighted_chains(x))
 
 
 def _chain_cost(x: Problem, verb: Verb) -> float:

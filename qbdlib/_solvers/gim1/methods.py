@@ -11,7 +11,7 @@ from ..._results.sojourn import Sojourn
 from ...laws import Exponential, SemiMarkovArrivals
 from ..chain.cost import backlog, chain_cost
 from ..chain.small_tail import SmallTailSojourn
-from ..chain.tagged_chains import SOLVERS
+from ..chain.tagged_chains import SOLVERS, ChainSojourn
 from ..chain.truncation import Truncations
 from ..closed_form.known_time import KnownTime
 from ..method import SMALL_SOLVE, Method, Problem
@@ -86,7 +86,7 @@ def _by_exponential_law(x: Problem) -> Sojourn:
 
 def _by_chain(x: Problem) -> Sojourn:
     job = Arrival(x)
-    return job.as_asked(ArrivalChains(job).sojourn())
+    return job.as_asked(ChainSojourn(ArrivalChains(job)))
 
 
 def _by_lemma(x: Problem) -> Sojourn:

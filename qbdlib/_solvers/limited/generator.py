@@ -58,6 +58,8 @@ class LimitedServer:
         check.at_most("limit", limit, MAX_LEVELS, WAY_OUT)
         check_states(how_many(phases, limit) * len(quiet))
         self.speeds: Floats = np.append(0.0, speed(np.arange(1, limit + 1)))
+        # The rate at which a saturated server finishes jobs. It depends on the mean size alone.
+        self.capacity = limit * self.speeds[-1] / law.mean()
         # Whether the number of jobs in service, and so the jobs behind one, change its speed.
         self.shared = bool(np.ptp(self.speeds[1:]))
         # The number of rows in each level past the limit.
@@ -68,11 +70,6 @@ class LimitedServer:
         moves = phase_moves(counts, law, 1.0 * (self._jobs < limit), np.ones((1, 1))).tocoo()
         steps = self._jobs[moves.col] - self._jobs[moves.row]
         self._leave, self._change, self._enter = (selected(moves, steps == k) for k in (-1, 0, 1))
-
-    @property
-    def capacity(self) -> float:
-        """The rate at which a saturated server finishes jobs. It depends on the mean size alone."""
-        return self.limit * self.speeds[-1] / self.law.mean()
 
     def level(self, jobs: int) -> slice:
         """The rows with so many jobs in service, and none waiting."""

@@ -9,6 +9,7 @@ states then adds the wait. That combination is ours.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import sparse
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
 from ..._errors import ConvergenceError, TooLargeError
+from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.question import Question
 from ...numerics.transforms._fourier import before
@@ -41,7 +43,6 @@ class WaitedGivenSize(GivenSize):
     def __init__(self, job: TaggedJob, plane: Plane | None, tol: float) -> None:
         super().__init__(job, tol)
         self._plane = plane
-        self._series: dict[tuple[float, float], FourierInverter] = {}
 
     def tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         """By a Fourier series in time, or else by the service received.
@@ -49,27 +50,29 @@ class WaitedGivenSize(GivenSize):
         The general method is as quick on a short chain. It is several times slower with a finite
         room, whose plane of states it has to factorize.
         """
-        if (size, tol) not in self._series:
-            self._series[size, tol] = FourierInverter(
-                lambda s, _: self._transforms(size, s), tol / 2, True, atoms=self.atoms(size)
-            )
+        series = self._series(size, tol)
         values, late = np.ones(len(t)), ~before(t, size / self.job.speeds.max())
         try:
-            values[late] = self._series[size, tol].sf(np.maximum(t[late], 1e-17 * mean))
+            values[late] = series.sf(np.maximum(t[late], 1e-17 * mean))
         except (ConvergenceError, TooLargeError):
             return super().tail(size, t, tol, mean)
         return values
 
-    def _transforms(self, size: float, s: Complexes) -> Complexes:
+    @kept
+    def _series(self, size: float, tol: float) -> FourierInverter:
+        transform = partial(self._transforms, size)
+        return FourierInverter(transform, tol / 2, kinked=True, atoms=self.atoms(size))
+
+    def _transforms(self, size: float, s: Complexes, accuracy: float) -> Complexes:
         job, running = self.job, self.job.speeds > 0
         slowdowns, rows = 1 / job.speeds[running], job.jumps[running][:, running]
         leaving = rows.sum(axis=1) * slowdowns
         rate, middle = leaving.max(), (slowdowns.min() + slowdowns.max()) / 2
         moves = sparse.diags_array(slowdowns) @ rows + sparse.diags_array(rate - leaving)
-        steps = math.ceil(size * (rate + abs(s).max() * np.ptp(slowdowns) / 2) / _NORM)
+        steps = math.ceil(size * (rate + abs(s).max() * np.ptp(slowdowns) / 2) / _NORM) or 1
         work = len(s) * (steps * _TERMS * (2 * moves.nnz + 8 * len(leaving)) + 30 * job.jumps.nnz)
         check.at_most("the count of operations", work, MAX_WORK, WAY_OUT)
-        h, costs = size / max(steps, 1), np.outer(middle - slowdowns, s)
+        h, costs = size / steps, np.outer(middle - slowdowns, s)
         served = np.ones(costs.shape, dtype=complex)
         for _ in tracked(range(steps), "the tail given the size"):
             term = served
@@ -77,8 +80,6 @@ class WaitedGivenSize(GivenSize):
                 term = ((moves @ term.view(float)).view(complex) + costs * term) * (h / n)
                 served = served + term
             served *= np.exp(-h * (rate + middle * s))
-        if not steps:
-            served *= np.exp(-size * middle * s)
         values, state = np.empty(len(s), dtype=complex), np.zeros(len(running), dtype=complex)
         for i, z in enumerate(tracked(s, "transform", "points")):
             state[:], state[running] = 0.0, served[:, i]

@@ -209,9 +209,8 @@ class LimitedJob:
         job, plane = whole_stay(server, served, wait, own, cap, buffer)
         if self.sized:
             return WaitedGivenSize(job, plane, tol)
-        if plane:
-            return [(1.0, SweptAbsorption(job, plane, _UNIT, tol))]
-        return [(1.0, AbsorptionTime(job, _UNIT, tol))]
+        time = SweptAbsorption(job, plane, _UNIT, tol) if plane else AbsorptionTime(job, _UNIT, tol)
+        return [(1.0, time)]
 
     def _start(self) -> tuple[Floats, Wait]:
         """The rates at which the job starts at once, by row and phase, and its wait otherwise."""

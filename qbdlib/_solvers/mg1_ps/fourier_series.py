@@ -69,10 +69,9 @@ class _Octave:
         self._high = min(1.3 * top / queue.copies, queue.largest_done(top, chance))
         self._grids = dict.fromkeys(bands(own, self._low, self._high), FEWEST_STEPS // 2)
         # No job arrives on the paths of `OneServer.atom`, so late ones have next to no mass.
-        early = queue.arrival * top / 2 < -math.log(chance)
+        self._early = queue.arrival * top / 2 < -math.log(chance)
         self._span = span if top < span / chance else 0.0
-        self._parts = 3 if self._span else 2 if early else 1
-        self._early = early
+        self._parts = 3 if self._span else 2 if self._early else 1
         self._rounds: list[tuple[Complexes, Complexes, float]] = []
         self._refused = 0.0
 

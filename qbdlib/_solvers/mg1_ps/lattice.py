@@ -13,7 +13,6 @@ ours.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -53,6 +52,10 @@ class Lattice:
         # The law is smooth inside each of this many equal pieces of the size.
         self._pieces = round(size / span) if self._aligned else 1
         self._compound = isinstance(queue.sizes, PointMasses) and len(corners) > 0
+        # Enough for a stencil in each piece, and for an arrival to be rare within one cell.
+        self._first_cells = 8 * self._pieces
+        while self._first_cells < 16 * queue.arrival * size:
+            self._first_cells *= 2
 
     def estimate(self, t: Floats, tol: float, budget: float) -> tuple[Floats, Floats]:
         """The distribution function and its error, which halving the grid brings within `tol`."""
@@ -75,14 +78,6 @@ class Lattice:
                     pending, rounds = pending[again], [row[again] for row in rounds]
                 cells *= 2
         return values, errors
-
-    @cached_property
-    def _first_cells(self) -> int:
-        """Enough for a stencil in each piece, and for an arrival to be rare within one cell."""
-        cells = 8 * self._pieces
-        while cells < 16 * self._queue.arrival * self._size:
-            cells *= 2
-        return cells
 
     def _work(self, cells: int, top: float) -> float:
         """The points in the FFTs of one grid: those of the table, and those of the sum for k."""

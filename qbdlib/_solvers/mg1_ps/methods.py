@@ -1,11 +1,11 @@
 """The scale function takes Poisson arrivals and any size law on one shared server."""
 
 from ..._results.question import Verb
-from ..._results.sojourn import Sojourn, tail_tolerance
+from ..._results.sojourn import Sojourn
 from ...laws._zero_inflated import without_zeros
 from ..method import Method, Problem
 from ..product_form.methods import permanent_jobs
-from .sojourn import DEFAULT_TOL, AnySizeGivenSize, AnySizeSojourn
+from .sojourn import DEFAULT_TOL, AnySizeGivenSize, AnySizeSojourn, tail_tolerance
 
 # The seconds for one size, and for an integral over a law of sizes.
 _ONE_SIZE, _ALL_SIZES = 0.02, 0.3
@@ -27,11 +27,7 @@ def _cost(x: Problem, verb: Verb) -> float:
     return _ONE_SIZE if x.sized else _ALL_SIZES
 
 
-def _tail_tol(x: Problem) -> float:
-    return tail_tolerance(_solve(x))
-
-
 METHODS = (
     Method("scale function", Verb.ALGEBRA, _takes, _solve, _cost, tol=DEFAULT_TOL),
-    Method("scale function", Verb.TAIL, _takes, _solve, _cost, tol=_tail_tol),
+    Method("scale function", Verb.TAIL, _takes, _solve, _cost, tol=tail_tolerance),
 )

@@ -31,7 +31,7 @@ from .tail import WAY_OUT, Tail
 
 # The default here is wider than elsewhere, since a kink in the law makes each further digit dear.
 DEFAULT_TOL = 1e-6
-#: The default for the tail if the sizes take several values, unless they are `_is_easy`.
+#: The default for the tail if the sizes take several values.
 SAMPLE_TOL = 1e-4
 # A limit on the time of one band of a moment.
 _MOST_STEPS = 2**16
@@ -39,12 +39,19 @@ _MOST_STEPS = 2**16
 _NOISE = 1e-14
 
 
-def _is_easy(values: Floats, probs: Floats) -> bool:
-    """Whether the sums of the values, which are all atoms, lie on a short lattice or are light."""
-    # No atom heavier than one of 100,000 equal ones, or a lattice of 100 steps at most.
-    if probs.max() < 1.001e-5:
-        return bool(values[-1] <= 500 * (probs @ values))
-    return bool(values[-1] < 100.5 * common_span(values))
+def tail_tolerance(x: Problem) -> float:
+    """The default for the tail. Sums of several sizes are all atoms, so it is wider for those.
+
+    The exception is a plain question at a load up to 0.9, if the atoms are light or on a short
+    lattice: none heavier than one of 100,000 equal ones, or 100 steps at most.
+    """
+    atoms = atoms_of(x.model.sizes)
+    if atoms is None or len(atoms[0]) == 1:
+        return DEFAULT_TOL
+    (values, probs), light = atoms, atoms[1].max() < 1.001e-5
+    longest = 500 * (probs @ values) if light else 100.5 * common_span(values)
+    plain = not (x.sized or permanent_jobs(x)) and round(x.model.load, 9) <= 0.9
+    return DEFAULT_TOL if plain and values[-1] <= longest else SAMPLE_TOL
 
 
 class _AnySize(Sojourn):
@@ -56,10 +63,8 @@ class _AnySize(Sojourn):
         super().__init__(question)
         self._arrival, self._service, self._copies = arrival, service, permanent + 1
         self._goal, self._tol = question.tol, question.relaxed(DEFAULT_TOL).tol
-        self._load, atoms = arrival * service.mean(), atoms_of(service)
-        plain = question.size is None and not permanent and round(self._load, 9) <= 0.9
-        hard = atoms is not None and len(atoms[0]) > 1 and not (plain and _is_easy(*atoms))
-        self._tail_tol = question.relaxed(SAMPLE_TOL if hard else DEFAULT_TOL).tol
+        self._load = arrival * service.mean()
+        self._tail_tol = question.relaxed(tail_tolerance(x)).tol
         #: The mean sojourn, or wait, over the size.
         self._slope = (permanent + (self._load if question.waiting else 1)) / (1 - self._load)
 
@@ -128,8 +133,6 @@ class AnySizeSojourn(_AnySize):
 
     @cached_property
     def _tail(self) -> Tail:
-        if self._question.waiting:
-            raise self._unsupported("the distribution, unless the size is given,")
         return self._new_tail(self._queue.sizes)
 
     def sf(self, t: ArrayLike) -> Any:

@@ -60,6 +60,8 @@ class PhaseTransform:
         counts = np.ravel([] if self._found is None else self._found).astype(np.int64)
         self._powers = np.append((permanent_jobs(x) or 0) + 1, counts[counts > 0])
         self._load, self.order = self._arrival * self._others.mean(), len(self._others.initial) + 1
+        # A bound on the mean number of jobs that share the server while the job is there.
+        self.crowd = float(self._powers.sum()) / (1 - self._load)
 
     @cached_property
     def _column(self) -> Floats:
@@ -85,11 +87,6 @@ class PhaseTransform:
         return np.vstack(
             [v, (by_phase if np.ndim(self._found) else z[None])[np.ravel(self._found) > 0]]
         )
-
-    @property
-    def crowd(self) -> float:
-        """A bound on the mean number of jobs that share the server while the job is there."""
-        return float(self._powers.sum()) / (1 - self._load)
 
     def cost(self, octaves: int, tol: float) -> float:
         """The nanoseconds that inverting at times in this many octaves should take."""

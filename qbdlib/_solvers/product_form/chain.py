@@ -6,17 +6,17 @@ with the law β (-T)⁻¹ / E[S], so the counts are multinomial (Kelly 1979). No
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from scipy import sparse
 
 from ..._base import Floats
 from ..._errors import ConvergenceError
 from ..._models.shares import rewards
-from ..._results.sojourn import Sojourn
 from ...numerics.markov._counts import all_counts
 from ..chain.tagged_chains import TaggedChains
 from ..chain.tagged_job import TaggedJob, check_phases, phase_moves
-from ..chain.truncation import Truncations
+from ..chain.truncation import ByOrder, Refinement, Truncations
 from ..method import Problem
 from ..mph1_ps.uniformization import multinomial
 from .occupancy import occupancy
@@ -30,13 +30,11 @@ class ProductForm(TaggedChains):
         self._arrival, self._law, self._occupancy = x.model.rate, x.model.sizes, occupancy(x.model)
         self.laws, self._start = [(1.0, self._law)], x.question.present or 0
 
-    def sojourn(self) -> Sojourn:
-        return self.by_order(self._jobs)
-
-    def small_tail_by_truncations(self) -> Sojourn:
-        """Here a truncation is counted in the decades by which the occupancy law has fallen."""
-        build = partial(self._small_tails, self._deep_jobs)
-        return self._small_result(Truncations(build, 0, 0.1, self.question.tol))
+    def truncations(self, small: bool) -> Refinement[Any]:
+        """For small tails they are counted in the decades by which the occupancy law has fallen."""
+        build = partial(self._solver, self._deep_jobs if small else self._jobs, small)
+        tol = self.question.tol
+        return Truncations(build, 0, 0.1, tol) if small else ByOrder(build, tol)
 
     def rates(self) -> tuple[float, float]:
         law, slowest = self._law, self._occupancy.table(0)[1].min()

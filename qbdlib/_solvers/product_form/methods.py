@@ -6,6 +6,7 @@ from ..._results.question import Verb, require
 from ..._results.sojourn import Sojourn
 from ...laws import Deterministic
 from ..chain.cost import backlog, chain_cost
+from ..chain.tagged_chains import ChainSojourn
 from ..method import FORMULA, SMALL_SOLVE, Error, Method, Problem
 from .chain import ProductForm
 from .constant_sizes import ConstantSizes
@@ -51,11 +52,7 @@ def _by_insensitivity(x: Problem) -> Sojourn:
 
 
 def _by_chain(x: Problem) -> Sojourn:
-    return ProductForm(x).sojourn()
-
-
-def _by_deep_chain(x: Problem) -> Sojourn:
-    return ProductForm(x).small_tail_by_truncations()
+    return ChainSojourn(ProductForm(x))
 
 
 def _chain_cost(x: Problem, verb: Verb) -> float:
@@ -73,6 +70,5 @@ def _chain_cost(x: Problem, verb: Verb) -> float:
 METHODS = (
     Method("insensitivity", Verb.MEAN, _insensitive, _by_insensitivity, FORMULA, Error.ROUNDING),
     Method("covariance equations", Verb.VARIANCE, _constant, ConstantSizes, 10 * SMALL_SOLVE),
-    Method("Markov chain", ~Verb.SMALL_TAIL, _phased, _by_chain, _chain_cost),
-    Method("Markov chain", Verb.SMALL_TAIL, _phased, _by_deep_chain, _chain_cost),
+    Method("Markov chain", Verb.ALL, _phased, _by_chain, _chain_cost),
 )

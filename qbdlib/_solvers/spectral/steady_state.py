@@ -38,6 +38,12 @@ class VaryingRate:
         (visited,) = closed_classes(environment.moves)
         # The states that the environment keeps returning to.
         self._visited = slice(visited[0], visited[-1] + 1)
+        steps = slice(visited[0], visited[-1])
+        up, down = self.up_rates[steps], self.down_rates[steps]
+        self._visited_rates = self.arrival_rate, self.service_rates[self._visited], up, down
+        # The square roots of the environment's stationary law (2.1).
+        self.root_law = np.zeros(len(self.service_rates))
+        self.root_law[self._visited] = np.exp(birth_death_logs(up / down) / 2)
         self.mean_capacity = float(self.root_law**2 @ self.service_rates)
 
     def mean_sojourn(self, method: str, tol: float) -> float:
@@ -57,19 +63,6 @@ class VaryingRate:
         if second_moment_error(spectral) <= tol / 10 or len(self.service_rates) > MAX_PHASES:
             return spectral
         return min(spectral, self.population("matrix_geometric", tol), key=second_moment_error)
-
-    @cached_property
-    def root_law(self) -> Floats:
-        """The square roots of the environment's stationary law (2.1)."""
-        roots, (_, _, up, down) = np.zeros(len(self.service_rates)), self._visited_rates
-        roots[self._visited] = np.exp(birth_death_logs(up / down) / 2)
-        return roots
-
-    @property
-    def _visited_rates(self) -> tuple[float, Floats, Floats, Floats]:
-        states, steps = self._visited, slice(self._visited.start, self._visited.stop - 1)
-        rates = self.service_rates[states], self.up_rates[steps], self.down_rates[steps]
-        return self.arrival_rate, *rates
 
     @property
     def blocks(self) -> tuple[Floats, Floats, Floats]:

@@ -70,6 +70,8 @@ class Accumulated:
         self._whole = sparse.csr_array((jumps - leaving).T)
         self._unchanged = sparse.csr_array((same_speed(jumps, self._labels) - leaving).T)
         self._start, self._rate = start, float(leaving.diagonal().max())
+        # For one term: two sparse products on complex numbers, and six passes over the states.
+        self._step_work = 4 * self._whole.nnz + 12 * len(start)
         self._amount, self.in_time = amount, TimeInversion(jumps, speeds, start, amount)
         with np.errstate(all="ignore"):
             self._atoms = np.where(self._speeds > 0, amount / self._speeds, np.inf)
@@ -102,11 +104,6 @@ class Accumulated:
             if self.in_time.work() < other:
                 values[members] = self.in_time.sf(t[members], tol, min(_PATIENCE * other, MAX_WORK))
         return values
-
-    @property
-    def _step_work(self) -> int:
-        """For one term: two sparse products on complex numbers, and six passes over the states."""
-        return 4 * self._whole.nnz + 12 * len(self._start)
 
     def _frame(self, t: float, tol: float) -> _Frame:
         """The scale 0 says that only the atoms can lie between the amount and that end."""

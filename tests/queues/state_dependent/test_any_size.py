@@ -10,7 +10,6 @@ from scipy import integrate, stats
 from support import close, within
 
 import qbdlib as q
-from qbdlib._results.sojourn import tail_tolerance
 from qbdlib._solvers.mg1_ps.fourier_series import MAX_WORK, FourierSeries
 from qbdlib._solvers.mg1_ps.lattice import Lattice
 from qbdlib._solvers.mg1_ps.scale_function import OneServer
@@ -146,7 +145,7 @@ def test_the_error_estimate_of_the_series_covers_its_error(law, load, own, t):
     ],
 )
 def test_the_default_tolerance_of_a_sample(values, load, size, tol):
-    assert tail_tolerance(at_load(Empirical(values), load).sojourn(size)) == tol
+    assert at_load(Empirical(values), load).sojourn(size).tolerance == tol
 
 
 def test_a_large_even_sample_has_the_tail_of_its_law():
