@@ -11,7 +11,6 @@ With ``--hunt`` the queues are those of `hunt`, and every reference is exact.
 import argparse
 import json
 import math
-import signal
 import sys
 import time
 import warnings
@@ -29,6 +28,7 @@ import qbdlib as q
 from .hunt import Hard, hard_model, questions
 from .plain_chain import PlainChain, TooBigError
 from .random_queues import Model, random_model
+from .time_limit import OutOfTime, at_most
 
 _LEVEL = 0.99
 _JOBS, _RETRY_JOBS = 2_000_000, 16_000_000
@@ -37,29 +37,6 @@ _FINER, _FINER_SECONDS = 50, 1.5
 _CUT = 1e-5
 _REFUSALS = q.ConvergenceError, q.TooLargeError, q.UnsupportedError
 BROKEN = ("wrong", "crashed", "no way out")
-
-
-class OutOfTime(BaseException):
-    """No handler in the library may take this for a refusal."""
-
-
-@contextmanager
-def _at_most(seconds: float) -> Iterator[None]:
-    """A limit on processor time, on the systems that have one."""
-
-    def stop(*_: Any) -> None:
-        raise OutOfTime
-
-    if not hasattr(signal, "setitimer"):
-        yield
-        return
-    before = signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.signal(signal.SIGPROF, before)
 
 
 @dataclass
@@ -86,7 +63,7 @@ class Answer:
         """Notes how long the call takes, and how it fails if it does."""
         began = time.process_time()
         try:
-            with _at_most(seconds), warnings.catch_warnings():
+            with at_most(seconds), warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
                 yield
         except OutOfTime:
@@ -226,7 +203,7 @@ class Trial:
         if answer.tol < 1e-6 or self._laws.get((answer.of, answer.tol / _FINER), True) is None:
             return
         try:
-            with _at_most(_FINER_SECONDS):
+            with at_most(_FINER_SECONDS):
                 answer.errors["finer tol"] = answer.error(self._law(answer.of, answer.tol / _FINER))
         except (OutOfTime, *_REFUSALS):
             self._laws[answer.of, answer.tol / _FINER] = None

@@ -7,7 +7,6 @@ calls, so it can be run against any release.
 
 import argparse
 import json
-import signal
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -20,6 +19,8 @@ import numpy as np
 from scipy import stats
 
 import qbdlib as q
+
+from .time_limit import OutOfTime, at_most
 
 RECORD = Path(__file__).parents[1] / "tests" / "released" / "answers" / "fcdc343.json"
 COUNT = 420
@@ -119,21 +120,14 @@ def question(seed: int) -> tuple[q.Queue, str, dict[str, Any], str, tuple[float,
     return queue, which, given, call, tuple(arguments)
 
 
-def _stop(*_: Any) -> None:
-    raise TimeoutError
-
-
 def _timed(compute: Callable[[], Any], patience: float) -> dict[str, Any]:
     """The value or the kind of refusal, and the processor time."""
     start, row = time.process_time(), dict[str, Any]()
-    signal.signal(signal.SIGPROF, _stop)
-    signal.setitimer(signal.ITIMER_PROF, patience)
     try:
-        row = {"value": compute()}
-    except (q.QueueError, TimeoutError) as refusal:
+        with at_most(patience):
+            row = {"value": compute()}
+    except (q.QueueError, OutOfTime) as refusal:
         row = {"refused": type(refusal).__name__}
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
     return row | {"seconds": round(time.process_time() - start, 4)}
 
 

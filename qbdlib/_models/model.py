@@ -9,19 +9,11 @@ import numpy as np
 
 from ..laws import MAP, Exponential, PhaseType, SemiMarkovArrivals
 from ..laws._phase_type import restricted
+from . import shares
 from .arrivals import Phases, as_phases, has_phases, is_poisson
 from .classes import Classes
 from .levels import BirthDeathEnvironment, LevelEnvironment
-from .shares import (
-    ONE_SERVER,
-    PROBES,
-    Share,
-    Speeds,
-    is_constant,
-    job_speeds,
-    read_share,
-    settled_count,
-)
+from .shares import ONE_SERVER, PROBES, Share, Speeds
 
 _Make = TypeVar("_Make", bound=Callable[..., Any])
 
@@ -167,7 +159,7 @@ class Model(Description):
     @cached_property
     def speeds(self) -> Speeds:
         """The speed of a job in service, by the number of jobs present."""
-        return partial(job_speeds, self.share, self.speed, self.places)
+        return partial(shares.job_speeds, self.share, self.speed, self.places)
 
     @cached_property
     def alone(self) -> float:
@@ -177,12 +169,12 @@ class Model(Description):
     @cached_property
     def unshared(self) -> bool:
         """Whether a job in service has the same speed, however many others are."""
-        return self.egalitarian and is_constant(self.share, self.places)
+        return self.egalitarian and shares.is_constant(self.share, self.places)
 
     @cached_property
     def settled(self) -> int | None:
         """The number of jobs in service from which their total speed stays the same, if any."""
-        return settled_count(self.share, self.places)
+        return shares.settled_count(self.share, self.places)
 
     @cached_property
     def load(self) -> float:
@@ -191,8 +183,8 @@ class Model(Description):
         For a share that never settles, this is only good enough to estimate a cost.
         """
         counts = np.array([1, self.places or self.settled or PROBES[-1]])
-        supply = self.speed * counts[-1] * read_share(self.share, counts, far=not self.places)[-1]
-        return self.rate * self.sizes.mean() / supply
+        share = shares.read_share(self.share, counts, far=not self.places)[-1]
+        return self.rate * self.sizes.mean() / (self.speed * counts[-1] * share)
 
     def speed_range(self, starts_at_once: bool) -> tuple[float, float]:
         """The least and the greatest speed that a job can have, from its arrival on."""

@@ -103,10 +103,8 @@ class Population(Moments, Summarised):
     @staticmethod
     def _resolved(p: ArrayLike) -> Floats:
         levels = levels_of(p)
-        inside = levels[(levels > 0) & (levels < 1)]
-        if len(inside):
-            way_out = "read the tail from sf"
-            check_resolved(inside[np.abs(inside - 0.5).argmax()], DEFAULT_TOL, way_out)
+        inside = np.append(0.5, levels[(levels > 0) & (levels < 1)])
+        check_resolved(inside[np.abs(inside - 0.5).argmax()], DEFAULT_TOL, "read the tail from sf")
         return levels
 
     def _least_with_tail(self, levels: Floats) -> Floats:

@@ -111,6 +111,5 @@ def first_answer(*routes: Callable[[], Any]) -> Any:
 def require(error: Any, tol: float, what: str, way_out: str = "use a wider tol") -> None:
     """Raise unless every estimate in `error` is within `tol`. NaN is not."""
     if not np.all(error <= tol):
-        raise ConvergenceError(
-            f"{what} may be off by {np.max(error):.1e}, more than tol={tol:g}", way_out=way_out
-        )
+        cause = f"{what} may be off by {np.max(error):.1e}, more than tol={tol:g}"
+        raise ConvergenceError(cause, way_out=way_out)

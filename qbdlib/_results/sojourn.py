@@ -149,10 +149,9 @@ class Sojourn(Moments, Summarised):
         """The quantiles that leave equal probabilities on either side of `confidence`."""
         inside, (low, high) = levels_of(confidence, "confidence"), self.support()
         check.paired("confidence", inside, np.asarray(low))
-        return (
-            unwrap(np.where(inside == 1, low, self.ppf((1 - inside) / 2))),
-            unwrap(np.where(inside == 1, high, self.ppf((1 + inside) / 2))),
-        )
+        low = np.where(inside == 1, low, self.ppf((1 - inside) / 2))
+        high = np.where(inside == 1, high, self.ppf((1 + inside) / 2))
+        return unwrap(low), unwrap(high)
 
     def support(self) -> tuple[Any, Any]:
         """The shortest and the longest time that the job's size and the queue's speeds allow."""
@@ -174,7 +173,7 @@ class Sojourn(Moments, Summarised):
             random_state: A seed, a NumPy ``Generator`` or a ``RandomState``.
         """
         levels = uniforms(size, random_state, self._sizes.shape)
-        return self._by_sizes("size", levels, Sojourn._sample)
+        return self._by_sizes("size", levels, type(self)._sample)
 
     def plot(self, ax: Any = None, *, down_to: float = 1e-9, **style: Any) -> Any:
         """Draw the tail on a log scale, and return the Matplotlib axes.
@@ -326,17 +325,17 @@ class Sojourn(Moments, Summarised):
             times[i] = np.clip(tails.time(p[i]), low, high)
         return times
 
-    def _scale(self) -> float:
-        """A typical time: the mean or, as that may be infinite, the median of the times above 0."""
-        try:
-            return self.mean()
-        except REFUSALS:
-            return self.ppf(1 - self.sf(0) / 2)
+    def _scale_and_tolerance(self) -> tuple[float, float]:
+        """A typical time, and the tolerance of the method that answers for the tail there.
 
-    def _tolerance_in_use(self, scale: float) -> float:
-        """That of the method which answers for the tail, and which may not be the first."""
+        The time is the mean or, as that may be infinite, the median of the times above 0.
+        """
+        try:
+            scale = self.mean()
+        except REFUSALS:
+            scale = self.ppf(1 - self.sf(0) / 2)
         self.sf(scale)
-        return self._tail_tolerance()
+        return scale, self._tail_tolerance()
 
     def _steps(self, lightest: float) -> Floats:
         """The times of the atoms that are worth a step of their own, if they can be listed."""
@@ -351,15 +350,13 @@ class Sojourn(Moments, Summarised):
         low, high = self.support()
         if low == high:
             return np.full(len(levels), low)
-        scale = self._scale()
-        tol = self._tolerance_in_use(scale)
+        scale, tol = self._scale_and_tolerance()
         times = invert(self.sf, levels, scale, self._steps(tol / 100), tol)
         return np.clip(times, low, high)
 
     def _curve(self, least: float) -> tuple[Floats, Floats]:
         """`plot` for one size: by a method for small tails, or else as far as `sf` is legible."""
-        scale = self._scale()
-        tol = self._tolerance_in_use(scale)
+        scale, tol = self._scale_and_tolerance()
         if not scale:
             return np.empty(0), np.empty(0)
         steps = self._steps(least / _LEGIBLE)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,8 @@ def refusal_of(
     refusal = clearest([*(refusal for _, refusal in refusals), none])
     if verb == Verb.SMALL_TAIL:  # `SmallTails` has other ways to try, and gives its own advice
         return refusal
-    return type(refusal)(
-        cause_of(refusal), way_out=_advice(problem, refusal, verb, call, arguments)
-    )
+    advice = _advice(problem, refusal, verb, call, arguments)
+    return type(refusal)(cause_of(refusal), way_out=advice)
 
 
 def _advice(
@@ -70,16 +70,15 @@ def _advice(
     given = {"method": question.named or question.method != "auto", "tol": question.tol_given}
     left_out = " and ".join(name for name in given if given[name])
     free = replace(question, named=None, method="auto", tol=DEFAULT_TOL, tol_given=False)
-    routes = fitting(replace(problem, question=free), verb)
+    routes = partial(fitting, replace(problem, question=free))
     # No default is wider than `SIZED_TAIL_TOL`, so to leave out a wider tol gains nothing.
-    if left_out and (given["method"] or question.tol < SIZED_TAIL_TOL) and any(routes):
+    if left_out and (given["method"] or question.tol < SIZED_TAIL_TOL) and any(routes(verb)):
         first = f"leave out {left_out}; if that is refused too, "
     else:
         first = f"leave out {left_out}, and " * bool(left_out)
     run = _run(problem, call, arguments)
     if call in EXACT_ONLY:
-        tail = any(fitting(replace(problem, question=free), Verb.TAIL))
-        then = f"; failing that, {run}" if tail else f", and {run}"
+        then = f"; failing that, {run}" if any(routes(Verb.TAIL)) else f", and {run}"
         return f"{first}use sf" + then * (question.rtol is None)
     # A method that came near knows which way the tolerance should move.
     own = str(refusal).removeprefix(cause_of(refusal)).removeprefix("; ")

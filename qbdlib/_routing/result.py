@@ -62,13 +62,8 @@ class Routed(Delegating):
         with self._answering("isf", p):
             return super().isf(p)
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        with notice_if_slow("rvs"):
-            return super().rvs(size, random_state)
-
-    def plot(self, ax: Any = None, **options: Any) -> Any:
-        with notice_if_slow("plot"):
-            return super().plot(ax, **options)
+    rvs = notice_if_slow("rvs")(Sojourn.rvs)
+    plot = notice_if_slow("plot")(Sojourn.plot)
 
     def _meets(self, time: float, level: float) -> bool:
         """A default tolerance may be wider than the gap between the tail and the target."""

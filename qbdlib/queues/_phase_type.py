@@ -99,9 +99,7 @@ class PhaseTypeQueue(Queue):
         m, rate = len(self.service.initial), self.arrival_rate - self.service.generator.min()
         levels = math.ceil(math.log(question.tol / 2) / math.log(self.load))
         low, high = poisson_range(min(rate * t, 1e18))
-        steps = bisect_left(
-            range(high), True, low, key=lambda h: pdtrc(h, rate * t) <= question.tol / 2
-        )
+        steps = bisect_left(range(high), True, low, key=lambda h: pdtrc(h, rate * t) <= tol / 2)
         sums = math.comb(m + levels + steps + 1, m + 1) - math.comb(m + levels + 1, m + 1)
         return OperationCounts(levels, steps, m**2 * (m + 2) * sums, chain.multiplications)
 

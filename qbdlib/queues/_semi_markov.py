@@ -60,11 +60,9 @@ class SemiMarkovQueue(Queue):
             service_rate=check.positive("service_rate", service_rate),
             discipline=check.choice("discipline", discipline, ("ps", "random")),
         )
-        way_out = "slow the arrivals or raise service_rate"
-        check.stable(
-            "the rate of arrivals", arrivals.rate, "service_rate", self.service_rate, way_out
-        )
-        self._set(_model=Model(arrivals, Exponential(self.service_rate), order=self.discipline))
+        rate, way_out = self.service_rate, "slow the arrivals or raise service_rate"
+        check.stable("the rate of arrivals", arrivals.rate, "service_rate", rate, way_out)
+        self._set(_model=Model(arrivals, Exponential(rate), order=self.discipline))
 
     @property
     def arrival_rate(self) -> float:

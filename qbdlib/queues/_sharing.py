@@ -7,16 +7,9 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import ModelError, UnstableError
+from .._models import shares
 from .._models.model import Model
-from .._models.shares import (
-    ONE_SERVER,
-    PROBES,
-    Share,
-    check_share,
-    read_bound,
-    read_share,
-    read_speed,
-)
+from .._models.shares import ONE_SERVER, PROBES, Share
 from .._solvers.product_form.occupancy import occupancy
 from ..laws import MAP, Exponential, Law, SemiMarkovArrivals
 from ..laws._scipy_law import as_law, is_law
@@ -67,14 +60,14 @@ class SharingQueue(Queue):
         room: int | None = None,
         server_speed: float | None = None,
     ) -> None:
-        check_share(share)
+        shares.check_share(share)
         self._set(
             arrivals=_checked(arrivals),
             service=as_law("service", service),
-            capacity=read_speed(capacity, server_speed),
+            capacity=shares.read_speed(capacity, server_speed),
             share=share,
-            limit=read_bound("limit", limit),
-            room=read_bound("room", room),
+            limit=shares.read_bound("limit", limit),
+            room=shares.read_bound("room", room),
         )
         given = Exponential(self.arrivals) if isinstance(self.arrivals, float) else self.arrivals
         process = SemiMarkovArrivals([[1.0]], [[given]]) if isinstance(given, Law) else given
@@ -106,7 +99,7 @@ def _check_stable(model: Model) -> None:
     try:
         occupancy(model)
     except UnstableError:
-        supply = model.speed * PROBES[-1] * read_share(model.share, PROBES, far=True)[-1]
+        supply = model.speed * PROBES[-1] * shares.read_share(model.share, PROBES, far=True)[-1]
         raise UnstableError(
             f"{what}={work:.7g} reaches what a long queue is served, capacity × n × share(n) = "
             f"{supply:.4g} for large n; lower the load, raise capacity, or set limit or room"

@@ -71,12 +71,8 @@ class VaryingRateQueue(Queue):
             raise ModelError("service_rates is empty; give one rate for each environment state")
         check.length("up_rates", self.up_rates, states - 1, "one fewer than service_rates")
         check.length("down_rates", self.down_rates, states - 1, "one fewer than service_rates")
-        check.refuse(
-            "feedback_rates",
-            self.feedback_rates,
-            self.feedback_rates[:1] == 0,
-            "must be positive, or no job ever arrives",
-        )
+        first, rule = self.feedback_rates[:1], "must be positive, or no job ever arrives"
+        check.refuse("feedback_rates", first, first == 0, rule)
         rates = BirthDeathEnvironment(*(getattr(self, name) for name in self._shown))
         check_connected("the environment, with these up_rates and down_rates,", rates.moves)
         # With one state and no feedback this is the queue M/M/1.
@@ -84,10 +80,8 @@ class VaryingRateQueue(Queue):
         arrivals = self.arrival_rate if plain else None
         speed = float(self.service_rates[0]) if plain else 1.0
         self._set(_model=Model(arrivals, Exponential(1.0), speed, environment=rates))
-        way_out = "lower it or add capacity"
-        check.stable(
-            "arrival_rate", self.arrival_rate, "the mean capacity", self.mean_capacity, way_out
-        )
+        capacity, way_out = self.mean_capacity, "lower it or add capacity"
+        check.stable("arrival_rate", self.arrival_rate, "the mean capacity", capacity, way_out)
 
     @classmethod
     def priority_link(
@@ -128,9 +122,8 @@ class VaryingRateQueue(Queue):
 
     def population(self, *, method: str = "auto") -> Population:
         """The number of jobs present at a random time."""
-        return self._solution.population(
-            check.choice("method", method, POPULATION_METHODS), DEFAULT_TOL
-        )
+        check.choice("method", method, POPULATION_METHODS)
+        return self._solution.population(method, DEFAULT_TOL)
 
     def rate_matrix(self) -> Floats:
         """R, the least non-negative solution of (3.2), by logarithmic reduction."""

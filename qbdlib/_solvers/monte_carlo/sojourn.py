@@ -12,7 +12,6 @@ from ... import _checks as check
 from ..._base import EPS, Complexes, Floats, as_text, unwrap
 from ..._models.shares import PROBES, rewards
 from ..._results.quantiles import levels_of
-from ..._results.sampling import uniforms
 from ..._results.sojourn import Sojourn
 from ..method import Problem
 from .estimators import Estimator, Found, Quantiles, Variance, exceeding
@@ -53,10 +52,12 @@ class Simulated(Sojourn):
             self._high = self._low
 
     def sf(self, t: ArrayLike) -> Any:
-        return self._each("t", check.points("t", t), Simulated._probabilities)
+        return self._by_sizes("t", check.points("t", t), Simulated._probabilities)
 
     def cdf(self, t: ArrayLike) -> Any:
-        return self._each("t", check.points("t", t), partial(Simulated._probabilities, below=True))
+        return self._by_sizes(
+            "t", check.points("t", t), partial(Simulated._probabilities, below=True)
+        )
 
     def logsf(self, t: ArrayLike) -> Any:
         with np.errstate(divide="ignore"):
@@ -67,23 +68,19 @@ class Simulated(Sojourn):
         return self.isf(1 - np.where(levels > 0, np.maximum(levels, EPS), 0.0))
 
     def isf(self, p: ArrayLike) -> Any:
-        return self._each("p", levels_of(p), Simulated._quantiles)
+        return self._by_sizes("p", levels_of(p), Simulated._quantiles)
 
     def moment(self, k: int) -> Any:
         k = check.order(k)
-        return self._each("k", np.array(float(k)), lambda law, _: law._power(k))
+        return self._by_sizes("k", np.array(float(k)), lambda law, _: law._power(k))
 
     def var(self) -> Any:
-        return self._each("k", np.array(2.0), lambda law, _: law._summary_of(Variance(), 0.0))
-
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        levels = uniforms(size, random_state, np.shape(self._question.size))  # type: ignore[arg-type]
-        return self._each("size", levels, Simulated._sample)
+        return self._by_sizes("k", np.array(2.0), lambda law, _: law._summary_of(Variance(), 0.0))
 
     def _lst(self, s: Complexes) -> Complexes:
         if s.imag.any():
             raise self._unsupported("the transform at a complex point")
-        return np.asarray(self._each("s", s.real, Simulated._transform), complex)
+        return np.asarray(self._by_sizes("s", s.real, Simulated._transform), complex)
 
     def _meets(self, time: float, level: float) -> bool:
         """With Poisson arrivals a short run errs low, so it can show a quantile to be too high."""
@@ -97,7 +94,7 @@ class Simulated(Sojourn):
         def quantile(law: Simulated, tails: Floats) -> Floats:
             return law._low if law._low > time else law._quantiles(tails, decided)
 
-        return bool(np.max(self._each("level", np.array(1 - level), quantile)) <= time)
+        return bool(np.max(self._by_sizes("level", np.array(1 - level), quantile)) <= time)
 
     def _last_error(self) -> str | None:
         if not self._runs:
@@ -109,10 +106,10 @@ class Simulated(Sojourn):
     def _restated(self, **changes: Any) -> "Simulated":
         return Simulated(self._problem.restated(**changes), self)
 
-    def _each(self, name: str, points: Floats, read: Callable[[Any, Floats], Any]) -> Any:
+    def _by_sizes(self, name: str, points: Floats, read: Callable[[Any, Floats], Any]) -> Any:
         """A new answer, by ``read(law, points)`` for each size."""
         self._runs.clear()
-        return self._by_sizes(name, points, read)
+        return super()._by_sizes(name, points, read)
 
     def _run(self, estimator: Estimator, *decided: Any, shown: int | None = None) -> Found:
         """One experiment, whose first `shown` intervals are kept for `explain`."""
