@@ -1,8 +1,9 @@
 """Array types and the base classes that laws, queues and results share."""
 
 import html
+import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,12 @@ class Summarised:
 class Immutable:
     """An object whose attributes are set once, by its constructor."""
 
-    _shown: tuple[str, ...] = ()
+    @property
+    def _shown(self) -> Sequence[str]:
+        """The attributes that it prints: the public ones of the nearest class that declares any."""
+        declared = map(inspect.get_annotations, type(self).__mro__)
+        public = ([x for x in names if x[0] != "_" and x in vars(self)] for names in declared)
+        return next(filter(None, public), [])
 
     def _set(self, **fields: Any) -> None:
         for value in fields.values():

@@ -71,6 +71,26 @@ def sizes(value: Any) -> Floats:
     return rates("size", points("size", value), None, zero=True)
 
 
+def levels(p: Any, name: str = "p") -> Floats:
+    """The levels of the quantiles that one call asks about."""
+    array = points(name, p)
+    refuse(name, array, (array < 0) | (array > 1), "must be from 0 to 1")
+    return array
+
+
+def arrival_times(value: Any) -> Any:
+    """Checked times, to be subtracted from each other before they are made floats.
+
+    Nanosecond stamps have more digits than a float, and their differences do not. So whole numbers
+    stay whole, and are counted from the earliest.
+    """
+    times, stamps = numbers("arrival_times", value, 1), np.asarray(value)
+    refuse("arrival_times", times, np.isinf(times), "must be finite")
+    if stamps.dtype.kind in "iu" and len(stamps):
+        return stamps.astype(np.uint64) - stamps.min().astype(np.uint64)
+    return times
+
+
 def refuse(name: str, array: Any, bad: Any, rule: str) -> None:
     """Raise for the first entry of `array` that `bad` marks."""
     if np.any(bad):
@@ -138,9 +158,9 @@ def length(name: str, array: Any, wanted: int, reason: str) -> None:
         raise ModelError(f"{name} has {len(array)} entries but needs {wanted}: {reason}")
 
 
-def rows(levels: Any, width: int) -> int:
-    """The number of `levels` to list, each with `width` probabilities."""
-    count = whole("levels", levels)
+def rows(value: Any, width: int) -> int:
+    """The number of levels to list, each with `width` probabilities."""
+    count = whole("levels", value)
     at_most("the number of entries", count * width, MAX_ENTRIES, "ask for fewer levels")
     return count
 
@@ -214,12 +234,17 @@ def transition_rates(name: str, value: Any) -> Floats:
     return matrix
 
 
+def zero_rows(name: str, within: Floats, leaving: Any = 0.0, hint: str = "") -> None:
+    """Refuse a row of ``within + leaving`` whose sum is not 0. Only `within` has a diagonal."""
+    sums = (within + leaving).sum(axis=1)
+    bad = np.abs(sums) > ROUNDING * (off_diagonal(within) + leaving).sum(axis=1)
+    refuse(f"the sum of {name}", sums, bad, f"must be 0, as in every row of a generator{hint}")
+
+
 def generator(name: str, value: Any) -> Floats:
     """The generator of a Markov chain, with its rows made to sum to zero exactly."""
     matrix = transition_rates(name, value)
-    sums = matrix.sum(axis=1)
-    bad = np.abs(sums) > ROUNDING * off_diagonal(matrix).sum(axis=1)
-    refuse(f"the sum of {name}", sums, bad, "must be 0, as in every row of a generator")
+    zero_rows(name, matrix)
     return as_generator(matrix)
 
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats, unwrap
-from .quantiles import levels_of
 from .question import Question
 from .sojourn import Sojourn, small_tail, small_time
 
@@ -91,7 +90,7 @@ class Thinned(Sojourn):
         return self._probability * self._inner.pdf(t)
 
     def ppf(self, p: ArrayLike) -> Any:
-        tails = 1 - levels_of(p)
+        tails = 1 - check.levels(p)
         inside = tails < self._probability - self._tol
         return self._inner.ppf(np.where(inside, 1 - tails / max(self._probability, 1e-300), 0.0))
 

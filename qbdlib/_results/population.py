@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._base import Floats, Moments, Summarised, unwrap
-from .quantiles import check_resolved, levels_of
+from .quantiles import check_resolved
 from .question import DEFAULT_TOL
 from .sampling import uniforms
 
@@ -68,7 +68,7 @@ class Population(Moments, Summarised):
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
         """The quantiles that leave equal probabilities on either side of `confidence`."""
-        outside = (1 - levels_of(confidence, "confidence")) / 2
+        outside = (1 - check.levels(confidence, "confidence")) / 2
         return self.ppf(outside), self.isf(outside)
 
     def support(self) -> tuple[float, float]:
@@ -102,7 +102,7 @@ class Population(Moments, Summarised):
 
     @staticmethod
     def _resolved(p: ArrayLike) -> Floats:
-        levels = levels_of(p)
+        levels = check.levels(p)
         inside = np.append(0.5, levels[(levels > 0) & (levels < 1)])
         check_resolved(inside[np.abs(inside - 0.5).argmax()], DEFAULT_TOL, "read the tail from sf")
         return levels

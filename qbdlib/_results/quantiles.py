@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._base import Floats, unwrap
+from .._base import unwrap
 from .._errors import ConvergenceError, NoAnswerError
 from .._progress import tracked
 from .question import DEFAULT_TOL
@@ -25,16 +25,9 @@ MAX_ROUNDS = 200
 _FAR_BELOW = 1e-4
 
 
-def levels_of(p: Any, name: str = "p") -> Floats:
-    """The levels of quantiles."""
-    levels = check.points(name, p)
-    check.refuse(name, levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
-    return levels
-
-
 def at_each_level(quantile: Callable[[float], float], p: Any) -> Any:
     """``quantile(level)`` for each of the levels p, in their shape."""
-    levels = levels_of(p)
+    levels = check.levels(p)
     times = [quantile(level) for level in tracked(levels.ravel(), "quantiles", "levels")]
     return unwrap(np.reshape(times, levels.shape))
 

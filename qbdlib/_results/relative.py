@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._base import Complexes, unwrap
 from .._errors import ConvergenceError
-from .quantiles import levels_of
 from .question import SIZED_TAIL_TOL, Question, Verb
 from .small_tails import RELATIVE
 from .sojourn import Sojourn
@@ -62,7 +61,7 @@ class ToRelativeError(Sojourn):
             return unwrap(np.log(self.sf(t)))
 
     def ppf(self, p: ArrayLike) -> Any:
-        levels = levels_of(p)
+        levels = check.levels(p)
         ends = (levels == 0) | (levels == 1)
         for tol in self._finer(np.minimum(levels, 1 - levels)[~ends].min(initial=1.0)):
             times = self._at(tol).ppf(levels)
@@ -72,7 +71,7 @@ class ToRelativeError(Sojourn):
         return times
 
     def isf(self, p: ArrayLike) -> Any:
-        tails, law = levels_of(p), self._at(None)
+        tails, law = check.levels(p), self._at(None)
         if (inside := (tails > 0) & (tails < 1)).any() and tails[inside].min() > 100 * _DEEP:
             return unwrap(np.where(inside, self.ppf(1 - tails), law.isf(np.round(tails))))
         before, after = np.exp(law.logsf(self._around(times := law.isf(tails))))

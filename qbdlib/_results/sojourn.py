@@ -19,7 +19,6 @@ from .._base import Complexes, Floats, Moments, Summarised, as_text, finite, gro
 from .._errors import ModelError, UnsupportedError
 from .._progress import tracked
 from .plotting import curve, draw
-from .quantiles import levels_of
 from .question import REFUSALS, SIZED_TAIL_TOL, Question, Verb, noun_of, unsupported
 from .sampling import BEFORE, invert, uniforms
 from .small_tails import SMALLEST, SmallTails, time_of
@@ -139,7 +138,7 @@ class Sojourn(Moments, Summarised):
 
         It is ``ppf(1 - p)``, and reaches as far as `logsf`. At 1 and 0 it gives the `support`.
         """
-        return self._by_sizes("p", levels_of(p), Sojourn._inverse_tail)
+        return self._by_sizes("p", check.levels(p), Sojourn._inverse_tail)
 
     def median(self) -> Any:
         """The time that half of the jobs stay at most."""
@@ -147,7 +146,7 @@ class Sojourn(Moments, Summarised):
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
         """The quantiles that leave equal probabilities on either side of `confidence`."""
-        inside, (low, high) = levels_of(confidence, "confidence"), self.support()
+        inside, (low, high) = check.levels(confidence, "confidence"), self.support()
         check.paired("confidence", inside, np.asarray(low))
         low = np.where(inside == 1, low, self.ppf((1 - inside) / 2))
         high = np.where(inside == 1, high, self.ppf((1 + inside) / 2))
@@ -235,16 +234,9 @@ class Sojourn(Moments, Summarised):
         """The mean, by whichever method the queue has for it."""
         return (self._routed_mean or self.mean)()
 
-    def _last_method(self) -> str:
-        return self.method
-
     def _last_error(self) -> str | None:
         """For `explain`: the error of the last answer, if there is more to say than a tolerance."""
         return None
-
-    def _meets(self, time: float, level: float) -> bool:
-        """Whether the quantile at this level is at most `time`. One tail costs less than that."""
-        return bool(np.max(self.sf(time)) <= 1 - level)
 
     def _small_tail(self, t: Floats, floor: float) -> Floats:
         return self._ask(Verb.SMALL_TAIL, "_small_tail", t, floor)
@@ -409,19 +401,9 @@ def small_time(sojourn: Sojourn, p: float) -> float:
     return sojourn._small_time(p)
 
 
-def last_method(sojourn: Sojourn) -> str:
-    """The name of the method that made the latest answer, whatever its verb."""
-    return sojourn._last_method()
-
-
 def last_error(sojourn: Sojourn) -> str | None:
     """What the method has to say about the error of its last answer."""
     return sojourn._last_error()
-
-
-def meets(sojourn: Sojourn, time: float, level: float) -> bool:
-    """Whether the fraction `level` of the jobs leave within `time`."""
-    return sojourn._meets(time, level)
 
 
 def with_mean(part: Sojourn, mean: Callable[[], Any]) -> Sojourn:

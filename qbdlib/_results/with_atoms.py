@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._base import EPS, Complexes, Floats
 from .continuous import on_axis, probabilities
-from .quantiles import at_each_level, check_resolved, levels_of, time_at
+from .quantiles import at_each_level, check_resolved, time_at
 from .question import SIZED_TAIL_TOL, require
 from .sojourn import Sojourn
 
@@ -37,7 +37,7 @@ class SizedSojourn(Sojourn):
         def of_size(size: float, levels: Floats) -> Any:
             return at_each_level(partial(self._quantile, size), levels)
 
-        return self._paired("p", levels_of(p), of_size)
+        return self._paired("p", check.levels(p), of_size)
 
     def atoms(self) -> tuple[Floats, Floats]:
         return self._listed(float(self._sizes))

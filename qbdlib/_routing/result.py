@@ -100,9 +100,6 @@ class Routed(Delegating):
         what, asked = f"the distribution of {self._subject}", [*self._asked, ("plot", ())][0]
         raise refusal_of(self._problem, what, [], Verb.TAIL, *asked)
 
-    def _last_method(self) -> str:
-        return self._used[0].method.name if self._used else ""
-
     def _ends(self) -> tuple[Any, Any]:
         return self._problem.support()
 
@@ -193,6 +190,16 @@ class Routed(Delegating):
 def problem_of(result: Routed) -> Problem:
     """The model and the question."""
     return result._problem
+
+
+def last_method(result: Routed) -> str:
+    """The name of the method that made the latest answer, whatever its verb."""
+    return result._used[0].method.name
+
+
+def meets(result: Any, time: float, level: float) -> bool:
+    """Whether the fraction `level` of the jobs leave within `time`."""
+    return result._meets(time, level)
 
 
 def _call_text(call: str, arguments: tuple[Any, ...]) -> str:

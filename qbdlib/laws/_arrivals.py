@@ -46,19 +46,6 @@ def as_poisson_rate(name: str, value: Any) -> float:
     return check.positive(name, value)
 
 
-def as_arrival_times(value: ArrayLike) -> Any:
-    """Checked times, to be subtracted from each other before they are made floats.
-
-    Nanosecond stamps have more digits than a float, and their differences do not. So whole numbers
-    stay whole, and are counted from the earliest.
-    """
-    times, stamps = check.numbers("arrival_times", value, 1), np.asarray(value)
-    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
-    if stamps.dtype.kind in "iu" and len(stamps):
-        return stamps.astype(np.uint64) - stamps.min().astype(np.uint64)
-    return times
-
-
 def _as_gap(name: str, gap: Any) -> Law:
     zero = isinstance(gap, Real) and gap == 0
     return Discrete(np.zeros(1), np.ones(1)) if zero else as_law(name, gap)
@@ -75,7 +62,6 @@ class MAP(Immutable):
 
     d0: Floats
     d1: Floats
-    _shown = ("d0", "d1")
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
         _check_size("d0", d0)
@@ -83,9 +69,7 @@ class MAP(Immutable):
         d1 = check.rates("d1", d1, 2, zero=True)
         if d1.shape != d0.shape:
             raise ModelError(f"d1 has shape {d1.shape} but needs the shape of d0, {d0.shape}")
-        sums = (d0 + d1).sum(axis=1)
-        bad = np.abs(sums) > check.ROUNDING * np.abs(d0.diagonal())
-        check.refuse("the sum of (d0 + d1)", sums, bad, "must be 0, as in every row of a generator")
+        check.zero_rows("(d0 + d1)", d0, d1)
         self._fill(d0, d1, "d0 + d1", "d1")
 
     def _fill(self, d0: Floats, d1: Floats, chain: str, source: str) -> None:
@@ -111,7 +95,6 @@ class MMPP(MAP):
 
     rates: Floats
     generator: Floats
-    _shown = ("rates", "generator")
 
     def __init__(self, rates: ArrayLike, generator: ArrayLike) -> None:
         _check_size("generator", generator)
@@ -170,7 +153,6 @@ class SemiMarkovArrivals(Immutable):
     routing: Floats
     gaps: tuple[tuple[Any, ...], ...]
     _moves: tuple[tuple[int, int, Law], ...]
-    _shown = ("routing", "gaps")
 
     def __init__(self, routing: ArrayLike, gaps: Sequence[Sequence[Any]]) -> None:
         _check_size("routing", routing)

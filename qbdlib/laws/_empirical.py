@@ -72,7 +72,6 @@ class Deterministic(Discrete):
     """A constant, which must be positive."""
 
     value: float
-    _shown = ("value",)
     __repr__ = Immutable.__repr__
 
     def __init__(self, value: float) -> None:

@@ -11,7 +11,7 @@ from .._base import Floats
 from .._errors import ModelError
 from ..numerics.fitting._hidden_counts import Chain, Record, record, step
 from ..numerics.fitting._model_order import best_order, improve
-from ._arrivals import MMPP, as_arrival_times
+from ._arrivals import MMPP
 
 # The arrivals in a typical window. Fewer say little about the rate, and more hide short bursts.
 _NEIGHBOURS = 8
@@ -78,7 +78,7 @@ def fit_arrivals(
 
 def elapsed(arrival_times: ArrayLike) -> Floats:
     """The times since the first arrival, in rising order. They must span some time."""
-    times = as_arrival_times(arrival_times)
+    times = check.arrival_times(arrival_times)
     if not len(times) or times.min() == times.max():
         raise ModelError(
             f"the {len(times):,} arrival times span no time, so they have no rate; "

@@ -31,9 +31,7 @@ class Law(Immutable, Moments):
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile: the least value whose ``cdf`` reaches p."""
-        levels = check.points("p", p)
-        check.refuse("p", levels, (levels < 0) | (levels > 1), "must be from 0 to 1")
-        return unwrap(self._ppf(levels))
+        return unwrap(self._ppf(check.levels(p)))
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random values: one number, or an array whose shape is `size`.

@@ -21,7 +21,6 @@ class ZeroInflated(Law):
 
     law: Law
     probability: float
-    _shown = ("law", "probability")
 
     def __init__(self, law: Any, probability: float) -> None:
         self._set(law=as_law("law", law), probability=check.positive("probability", probability))

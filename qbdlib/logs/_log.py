@@ -146,11 +146,7 @@ def _from_first(values: ArrayLike) -> Floats:
         stamps = np.asarray(values, dtype=dtype.base)
         known = stamps[~np.isnat(stamps)]
         values = (stamps - (known.min() if known.size else stamps)) / np.timedelta64(1, "s")
-    times = check.numbers("arrival_times", values, 1)
-    check.refuse("arrival_times", times, np.isinf(times), "must be finite")
+    times = check.arrival_times(values)
     if not len(times):
         raise ModelError("arrival_times is empty; a log needs at least one request")
-    given = np.asarray(values)
-    if given.dtype.kind in "iu" and given.min() > 0:
-        return (given - given.min()).astype(float)
-    return times - times.min()
+    return (times - times.min()).astype(float)

@@ -20,7 +20,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from .._encodings import marked_encoding
 from .._errors import ModelError, TooLargeError
 from ._text import ANY_FORMAT, Notes, decoded
 
@@ -49,6 +48,19 @@ _NOT_TEXT = {
         [rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]", _PARQUET, *(x for x, _ in _PACKINGS.values())]
     ): "an archive, or is packed twice; unpack it first",
 }
+
+
+# The mark of UTF-32 starts with that of UTF-16, so it is tried first.
+_MARKS = {
+    "utf-8-sig": (codecs.BOM_UTF8,),
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def _marked_encoding(start: bytes) -> str:
+    """The encoding that the byte-order mark at the `start` of a file names, or "" for no mark."""
+    return next((name for name, marks in _MARKS.items() if start.startswith(marks)), "")
 
 
 def log_files(path: Any) -> list[str]:
@@ -184,7 +196,7 @@ class Source:
         for pattern, what in _NOT_TEXT.items():
             if re.match(pattern, start, re.S):
                 raise ModelError(f"{self.name} is {what}. {ANY_FORMAT}")
-        if marked := marked_encoding(start):
+        if marked := _marked_encoding(start):
             return marked
         name = codecs.lookup(given).name if given else ""
         # Digits and separators give UTF-16 a zero in every second byte.

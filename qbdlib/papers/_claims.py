@@ -16,7 +16,7 @@ import numpy as np
 
 from .._base import steady
 from .._errors import ConvergenceError, TooLargeError
-from .._results.sojourn import last_method
+from .._routing.result import last_method
 
 #: A paper's formula. A check takes it as a keyword, so that a test can pass a wrong one.
 Formula = Callable[..., Any]

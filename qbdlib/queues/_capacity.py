@@ -12,7 +12,8 @@ import numpy as np
 from .. import _checks as check
 from .._errors import ModelError, QueueError, UnstableError, cause_of
 from .._results.question import REFUSALS
-from .._results.sojourn import Sojourn, meets
+from .._results.sojourn import Sojourn
+from .._routing.result import meets
 from .._routing.to_rtol import with_rtol
 from ..simulation import Simulation
 from ._queue import Queue

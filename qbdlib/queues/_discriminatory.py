@@ -40,7 +40,6 @@ class DiscriminatoryQueue(Queue):
     services: tuple[PhaseType, ...]
     weights: Floats
     _about = "one server, shared among classes by weight"
-    _shown = ("arrival_rates", "services", "weights")
     _solvers = SOLVERS
 
     def __init__(

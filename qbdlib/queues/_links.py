@@ -54,7 +54,7 @@ def link_rates(
         free = np.maximum(capacity - counts * bandwidth, 0.0)
         capacities.append(np.minimum(k * peak, free) if k else np.zeros(width))
         jumps = call_arrival * np.eye(width, k=1) + np.diag(call_service * counts[1:], -1)
-        environment.append(jumps - np.diag(jumps.sum(axis=1)))
+        environment.append(check.as_generator(jumps))
     return {
         "arrival_rates": [np.full(width, arrival_rate) for width in widths],
         "capacities": capacities,

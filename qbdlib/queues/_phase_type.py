@@ -56,7 +56,6 @@ class PhaseTypeQueue(Queue):
     arrival_rate: float
     service: PhaseType
     _about = "one shared server, with Poisson arrivals and phase-type sizes"
-    _shown = ("arrival_rate", "service")
 
     def __init__(self, arrival_rate: float, service: PhaseType) -> None:
         self._set(

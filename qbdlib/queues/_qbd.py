@@ -44,7 +44,6 @@ class QBD(Immutable):
     local: Floats
     up: Floats
     boundary: Floats
-    _shown = ("down", "local", "up", "boundary")
 
     def __init__(
         self, down: ArrayLike, local: ArrayLike, up: ArrayLike, boundary: ArrayLike | None = None
@@ -111,12 +110,9 @@ class QBD(Immutable):
 
 
 def _check_rows(name: str, within: Floats, leaving: Floats) -> None:
-    sums = (within + leaving).sum(axis=1)
-    bad = np.abs(sums) > check.ROUNDING * (check.off_diagonal(within) + leaving).sum(axis=1)
-    rule = "must be 0, as in every row of a generator"
-    if np.allclose(sums, 1):
-        rule += "; for a chain in discrete time, subtract the identity from local and boundary"
-    check.refuse(f"the sum of ({name})", sums, bad, rule)
+    hint = "; for a chain in discrete time, subtract the identity from local and boundary"
+    stochastic = np.allclose((within + leaving).sum(axis=1), 1)
+    check.zero_rows(f"({name})", within, leaving, hint * stochastic)
 
 
 def _steady_state(name: str, rates: Floats) -> Floats:

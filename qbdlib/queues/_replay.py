@@ -12,7 +12,6 @@ from .. import _checks as check
 from .._base import Floats, Integers, finite
 from .._errors import ModelError
 from .._models import shares
-from ..laws._arrivals import as_arrival_times
 from ..numerics._attained_service import attained_service
 from ..simulation import _machines, _streams
 from ..simulation._engine import MAX_JOBS, Model, follow
@@ -83,7 +82,7 @@ def work_from_durations(
         durations: The measured sojourn time of each job, which may be 0.
         share: While n jobs are present, each is served at ``share(n)``.
     """
-    times = as_arrival_times(arrival_times).astype(float)
+    times = check.arrival_times(arrival_times).astype(float)
     stays = check.rates("durations", durations, zero=True)
     check.length("durations", stays, len(times), "one for each of arrival_times")
     shares.check_share(share)
@@ -107,7 +106,7 @@ def replayer(
 ) -> Callable[[float, bool], Floats]:
     """`replay` as a function of the speed and `progress`, so that a search sorts its jobs once."""
     check.entries("arrival_times", arrival_times, MAX_JOBS, "replay the log in parts")
-    times = as_arrival_times(arrival_times)
+    times = check.arrival_times(arrival_times)
     check.refuse("arrival_times", times, np.abs(times) > 1e300, "must be within ±1e300")
     order = np.argsort(times, kind="stable")
     gaps = np.diff(times[order], prepend=times[order[:1]]).astype(float)

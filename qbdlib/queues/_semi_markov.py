@@ -45,7 +45,6 @@ class SemiMarkovQueue(Queue):
     discipline: str
     _about = "one exponential server, with semi-Markov arrivals"
     _solvers = SOLVERS
-    _shown = ("arrivals", "service_rate", "discipline")
 
     def __init__(self, arrivals: Any, service_rate: float, discipline: str = "ps") -> None:
         if is_law(service_rate):

@@ -47,7 +47,6 @@ class SharingQueue(Queue):
     limit: int | None
     room: int | None
     _about = "jobs that share a capacity"
-    _shown = ("arrivals", "service", "capacity", "share", "limit", "room")
 
     def __init__(
         self,

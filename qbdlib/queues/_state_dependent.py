@@ -41,7 +41,6 @@ class StateDependentQueue(Queue):
     service: Law
     share: Share
     _about = "Poisson arrivals, with a share that depends on the number of jobs"
-    _shown = ("arrival_rate", "service", "share")
 
     def __init__(self, arrival_rate: float, service: Any, share: Share) -> None:
         self._set(

@@ -47,7 +47,6 @@ class VaryingRateQueue(Queue):
     up_rates: Floats
     down_rates: Floats
     feedback_rates: Floats
-    _shown = ("arrival_rate", "service_rates", "up_rates", "down_rates", "feedback_rates")
     _about = "one shared server, whose speed varies at random"
     _solvers = ENVIRONMENT_SOLVERS
 

@@ -17,7 +17,7 @@ from scipy import stats
 import qbdlib as q
 from qbdlib import _progress
 from qbdlib._errors import NoAnswerError
-from qbdlib._results.sojourn import meets
+from qbdlib._routing.result import meets
 from qbdlib._solvers.monte_carlo import replication, stopping
 from qbdlib._solvers.monte_carlo.estimators import Estimator, Sums
 

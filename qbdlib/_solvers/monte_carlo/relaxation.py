@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ... import _checks as check
 from ..._base import Floats
 from ..._models.levels import LevelEnvironment
 from ..._models.model import Model, kept
@@ -121,9 +122,7 @@ def _modes(generator: Any) -> tuple[Floats, Floats, Floats]:
     A large environment is not analysed, nor one whose slowest mode is lost in rounding.
     """
     if 1 < generator.shape[0] <= _MAX_STATES:
-        dense = sparse.csr_array(generator).toarray()
-        np.fill_diagonal(dense, 0.0)
-        dense = dense - np.diag(dense.sum(axis=1))
+        dense = check.as_generator(sparse.csr_array(generator).toarray())
         values, vectors = np.linalg.eig(dense)
         order = np.argsort(-values.real)[1:]
         if -values[order[0]].real > 1e-13 * -values.real.min():

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats, as_text, unwrap
 from ..._models.shares import PROBES, rewards
-from ..._results.quantiles import levels_of
 from ..._results.sojourn import Sojourn
 from ..method import Problem
 from .estimators import Estimator, Found, Quantiles, Variance, exceeding
@@ -55,20 +54,19 @@ class Simulated(Sojourn):
         return self._by_sizes("t", check.points("t", t), Simulated._probabilities)
 
     def cdf(self, t: ArrayLike) -> Any:
-        return self._by_sizes(
-            "t", check.points("t", t), partial(Simulated._probabilities, below=True)
-        )
+        below = partial(Simulated._probabilities, below=True)
+        return self._by_sizes("t", check.points("t", t), below)
 
     def logsf(self, t: ArrayLike) -> Any:
         with np.errstate(divide="ignore"):
             return unwrap(np.log(self.sf(t)))
 
     def ppf(self, p: ArrayLike) -> Any:
-        levels = levels_of(p)  # a positive level that 1 - p would lose is not the level 0
+        levels = check.levels(p)  # a positive level that 1 - p would lose is not the level 0
         return self.isf(1 - np.where(levels > 0, np.maximum(levels, EPS), 0.0))
 
     def isf(self, p: ArrayLike) -> Any:
-        return self._by_sizes("p", levels_of(p), Simulated._quantiles)
+        return self._by_sizes("p", check.levels(p), Simulated._quantiles)
 
     def moment(self, k: int) -> Any:
         k = check.order(k)
