@@ -20,7 +20,7 @@ from ..._models.model import kept
 from ..._progress import tracked
 from ...numerics.transforms._fourier import contour, fourier_sum, taper
 from .ripples import Ripples
-from .scale_function import FEWEST_STEPS, NEGLECTED, OneServer, bands, summed_transforms
+from .scale_function import NEGLECTED, Grids, OneServer, Round, bands
 from .size_measure import Measure, PanelDensity, PointMasses, multiples, octave_of
 
 # The coarsest round, which serves only to be compared with the next.
@@ -39,10 +39,8 @@ class FourierSeries:
     def __init__(self, queue: OneServer, own: Measure, span: float, tol: float) -> None:
         self._queue, self._own, self.span, self._tol = queue, own, span, tol
 
-    def estimate(
-        self, t: Floats, tol: Any, budget: float, density: bool = False
-    ) -> tuple[Floats, Floats]:
-        """The distribution function or the density at positive times, and the error of each.
+    def estimate(self, t: Floats, tol: Any, budget: float, density: bool = False) -> Floats:
+        """Two rows: the distribution function or the density at positive times, and its error.
 
         The rounds end when the error is within `tol`, or when the next would pass the `budget`.
         """
@@ -51,7 +49,7 @@ class FourierSeries:
         for top in tracked(np.unique(tops), "inversion", "octaves"):
             here = tops == top
             results[:, here] = self._octave(top).estimate(t[here], tols[here], budget, density)
-        return results[0], results[1]
+        return results
 
     @kept
     def _octave(self, top: float) -> "_Octave":
@@ -66,53 +64,52 @@ class _Octave:
         # Later periods, and the jobs that are left out, each add about `chance` to the error.
         self._chance = chance = tol * NEGLECTED
         self._low = top / 2 / queue.most_slowdown(chance)
-        self._high = min(1.3 * top / queue.copies, queue.largest_done(top, chance))
-        self._grids = dict.fromkeys(bands(own, self._low, self._high), FEWEST_STEPS // 2)
+        # No job above top / copies is done in time. The margin, which is empirical, keeps the edge
+        # that leaving them out makes away from the times of this octave.
+        high = min(1.3 * top / queue.copies, queue.largest_done(top, chance))
+        ranges = list(bands(own, self._low, high))
+        self._grids = Grids(queue, own, ranges)
+        # The least and the largest size that count. Both are missing if none does.
+        self._ends = np.array([self._low, ranges[-1][1]] if ranges else [])
         # No job arrives on the paths of `OneServer.atom`, so late ones have next to no mass.
         self._early = queue.arrival * top / 2 < -math.log(chance)
         self._span = span if top < span / chance else 0.0
         self._parts = 3 if self._span else 2 if self._early else 1
-        self._rounds: list[tuple[Complexes, Complexes, float]] = []
+        self._rounds: list[Round] = []
         self._refused = 0.0
 
-    def estimate(
-        self, t: Floats, tol: Floats, budget: float, density: bool
-    ) -> tuple[Floats, Floats]:
-        values, errors = np.zeros(len(t)), np.full(len(t), math.inf if self._grids else 0.0)
+    def estimate(self, t: Floats, tol: Floats, budget: float, density: bool) -> Floats:
+        values, errors = np.zeros(len(t)), np.full(len(t), math.inf if len(self._ends) else 0.0)
         if self._early and self._top > _MAX_MULTIPLES * self._low:
-            return values, errors
+            return np.array([values, errors])
         pending, index = np.flatnonzero(errors), 1
         while len(pending) and self._reach(index - 1, budget) and self._reach(index, budget):
             terms, times = _FIRST_TERMS << index, t[pending]
             near = times + self._period / terms * _NEIGHBOURS[:, None]
             coarse, fine = (self._series(i, near, density) for i in (index - 1, index))
             values[pending], seen = fine[0].real, np.pi * terms / self._period
-            unseen = self._ripples.unseen(times, seen, np.pi / self._span if self._span else np.inf)
-            slopes = np.abs(self._series(index, times, True).real)
-            unseen = unseen * slopes + self._unseen_kinks(index, times)
-            unseen += [self._ripples.of_own_size(self._own, self._low, x, seen) for x in times]
-            errors[pending] = (
-                1.5 * np.abs(fine - coarse).max(axis=0)
-                + unseen * (seen if density else 1)
-                + 4 * self._chance / (times if density else 1)
-            )
+            unseen = self._unseen(index, times, seen) * (seen if density else 1)
+            neglected = 4 * self._chance / (times if density else 1)
+            # The factor is an empirical margin on the change between two rounds.
+            errors[pending] = 1.5 * np.abs(fine - coarse).max(axis=0) + unseen + neglected
             pending, index = pending[~(errors[pending] <= tol[pending])], index + 1
-        if self._early and self._grids:
+        if self._early and len(self._ends):
             exact = self._atom_density if density else self._atoms_by
             values += [exact(time) for time in tracked(t, "atoms", "times")]
-        return values + (0 if density else self._own.sf(0.0) - self._own.sf(self._low)), errors
+        done = 0 if density else self._own.sf(0.0) - self._own.sf(self._low)
+        return np.array([values + done, errors])
 
-    def _unseen_kinks(self, index: int, t: Floats) -> Any:
-        """The density jumps beside each atom, by about its mass times the arrival rate."""
-        (s, transforms, _), terms = self._rounds[index], _FIRST_TERMS << index
-        if not self._span or 2 * self._period <= terms * self._span:
-            return 0.0
-        masses = self._span * np.abs(self._sum(taper(len(s), terms) * transforms[2], t).real)
-        return masses * min(self._queue.arrival * self._span, 1.0) / 4
-
-    @cached_property
-    def _ripples(self) -> Ripples:
-        return Ripples(self._queue, self._top)
+    def _unseen(self, index: int, t: Floats, seen: float) -> Floats:
+        """The error from what is too fine for this round, which has `seen` up to that frequency."""
+        (s, transforms, _), terms, span = self._rounds[index], _FIRST_TERMS << index, self._span
+        queue, slopes = self._queue, np.abs(self._series(index, t, True).real)
+        ripples = Ripples(queue.sizes, self._top)
+        errors = slopes * ripples.unseen(queue.arrival * t, seen, np.pi / span if span else np.inf)
+        if span and 2 * self._period > terms * span:
+            # The density jumps beside each atom, by about its mass times the arrival rate.
+            masses = span * np.abs(self._sum(taper(len(s), terms) * transforms[2], t).real)
+            errors += masses * min(queue.arrival * span, 1.0) / 4
+        return errors + [ripples.of_own_size(queue, self._own, self._low, x, seen) for x in t]
 
     def _reach(self, index: int, budget: float) -> bool:
         """Whether this round is within the budget. It is computed if so."""
@@ -120,15 +117,10 @@ class _Octave:
             terms, damping = _FIRST_TERMS << index, -math.log(self._chance)
             # The taper leaves nothing of the last terms.
             s = contour(damping, terms * 7 // 8, self._period)
-            grids = {ends: 2 * steps for ends, steps in self._grids.items()}
-            found = summed_transforms(
-                self._queue, self._own, grids, s, damping + 4, budget, self._parts
-            )
-            if found is None:
-                self._refused = budget
+            if found := self._grids.refine(s, damping + 4, budget, self._parts):
+                self._rounds.append(found)
             else:
-                self._grids = grids
-                self._rounds.append((s, *found))
+                self._refused = budget
         return index < len(self._rounds) and self._rounds[index][2] <= budget
 
     def _series(self, index: int, t: Floats, density: bool) -> Complexes:
@@ -150,10 +142,6 @@ class _Octave:
 
     def _sum(self, values: Complexes, t: Floats) -> Complexes:
         return fourier_sum(values, -math.log(self._chance), t / self._period) / self._period
-
-    @cached_property
-    def _ends(self) -> Floats:
-        return np.array([self._low, list(self._grids)[-1][1]])
 
     @cached_property
     def _points(self) -> tuple[Floats, Floats, Floats]:

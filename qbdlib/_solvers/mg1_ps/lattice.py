@@ -19,6 +19,7 @@ from scipy import fft
 
 from ..._base import Floats
 from ..._models.model import kept
+from ..._results.with_atoms import LIGHTEST
 from .ripples import Ripples
 from .scale_function import NEGLECTED, OneServer
 from .size_measure import SAME, PointMasses, common_span, multiples, octave_of, rounded
@@ -57,8 +58,8 @@ class Lattice:
         while self._first_cells < 16 * queue.arrival * size:
             self._first_cells *= 2
 
-    def estimate(self, t: Floats, tol: float, budget: float) -> tuple[Floats, Floats]:
-        """The distribution function and its error, which halving the grid brings within `tol`."""
+    def estimate(self, t: Floats, tol: float, budget: float) -> Floats:
+        """Two rows: the distribution function and its error. The grid is halved until `tol`."""
         size, copies = self._size, self._queue.copies
         values, errors = np.where(t > self._longest, 1.0, 0.0), np.zeros(len(t))
         inside = (multiples(t, size) >= copies) & (t <= self._longest)
@@ -77,7 +78,7 @@ class Lattice:
                     again = ~(errors[pending] <= tol)
                     pending, rounds = pending[again], [row[again] for row in rounds]
                 cells *= 2
-        return values, errors
+        return np.array([values, errors])
 
     def _work(self, cells: int, top: float) -> float:
         """The points in the FFTs of one grid: those of the table, and those of the sum for k."""
@@ -103,12 +104,9 @@ class Lattice:
         values[at_atom] += self._queue.atom(size, found[at_atom])
         if not (self._aligned and isinstance(self._queue.sizes, PointMasses)):
             slopes = np.abs(means[:, -1] - means[:, 0]) * cells / size / (_STENCIL - 1)
-            roughness += slopes * self._ripples(top).unseen(t, np.pi * cells / size)
+            ripples = Ripples(self._queue.sizes, top)
+            roughness += slopes * ripples.unseen(self._queue.arrival * t, np.pi * cells / size)
         return values, roughness
-
-    @kept
-    def _ripples(self, top: float) -> Ripples:
-        return Ripples(self._queue, top)
 
     @kept
     def _table(self, cells: int, top: float) -> Floats:
@@ -147,16 +145,15 @@ class Lattice:
             return fft.irfft(values, length)[:count] * np.exp(-rate * np.arange(count))
 
     def atoms(self) -> tuple[Floats, Floats] | None:
-        """The atoms, or None if they are the sums of sizes that share no lattice."""
+        """The atoms, or None if they are too many, or the sums of sizes that share no lattice."""
         queue, size, pieces = self._queue, self._size, self._pieces if self._compound else 1
-        count = math.ceil(queue.most_slowdown(1e-11) - queue.copies + 1) * pieces
-        if not self._compound:
-            ratio = queue.first_atom(size)[1]
-            if ratio < 0.5:
-                count = min(count, 60 + 8 * queue.copies)
-        elif not self._aligned or queue.arrival * size > MOST_ARRIVALS:
-            return None
-        if count > MAX_WORK:
+        # A tenth of the lightest atom that is listed lies beyond these.
+        count = math.ceil(queue.most_slowdown(LIGHTEST / 10) - queue.copies + 1) * pieces
+        if not self._compound and queue.first_atom(size)[1] < 0.5:
+            # The masses are then at most C(n + copies - 1, n) / 2ⁿ, and under 1e-20 from here on.
+            count = min(count, 60 + 8 * queue.copies)
+        on_lattice = self._aligned and queue.arrival * size <= MOST_ARRIVALS
+        if count > MAX_WORK or (self._compound and not on_lattice):
             return None
         times = size * (queue.copies + np.arange(count) / pieces)
         if not self._compound:

@@ -40,6 +40,12 @@ _BAND = 3
 _RANGE = 1e20
 # A wave turns by π / 2 at most within half a cell, and (π / 2)²² / 22! is 2e-17.
 _TAYLOR_TERMS = 22
+# The filter on the waves of a grid falls about the first of these, in radians a step, over a width
+# like the second. It is 1 to within 1e-5 up to the third, which is as far as a root Φ(s) may lie,
+# and under 1e-9 at π.
+_CUTOFF, _FALL, _RESOLVED = 1.95, 0.28, 1.1
+# The kinks at point masses that are all lighter than this are left to the grids. It is empirical.
+_LIGHT_KINK = 1e-4
 # The nodes about each cell, for interpolation of degree 10.
 _STENCIL = np.arange(-5, 6)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL.astype(float), increasing=True))
@@ -74,12 +80,11 @@ class OneServer:
         return (1 - self.load) * quiet, self.outlasting(x) * quiet
 
     def atom(self, x: Any, n: Any) -> Any:
-        """The chance that a job of size x finds n jobs, and that none comes or goes before it."""
-        return self.crowd(n, *self.first_atom(x))
+        """The chance that a job of size x finds n jobs, and that none comes or goes before it.
 
-    def crowd(self, n: Any, first: Any, ratio: Any) -> Any:
-        """Term n of the series in `ratio` of (first / (1 - ratio)) to the power `copies`."""
-        copies = self.copies
+        It is term n of the series in `ratio` of (first / (1 - ratio)) to the power `copies`.
+        """
+        (first, ratio), copies = self.first_atom(x), self.copies
         ways = gammaln(n + copies) - gammaln(copies) - gammaln(n + 1)
         return np.exp(ways + xlogy(copies, first) + xlogy(n, ratio))
 
@@ -89,6 +94,7 @@ class OneServer:
         The ratio is a time average of the number of jobs, so Chernoff's bound for one such number
         holds for it.
         """
+        # Every exponent gives a bound, so these trial values affect only how tight it is.
         logs = -math.log(self.load) * np.append(np.geomspace(1e-6, 0.9, 60), [0.95, 0.98])
         each = logs + np.log((1 - self.load) / -np.expm1(math.log(self.load) + logs))
         return float(((self.copies * each - math.log(chance)) / logs).min())
@@ -98,6 +104,7 @@ class OneServer:
 
         For real s, D ≥ (1 - ρ) exp(Φ x), and Chernoff's bound follows.
         """
+        # As above, the two grids affect only how tight the bound is.
         roots = np.geomspace(1, 1e3 * self.copies / (1 - self.load), 60) / t
         sizes = np.geomspace(1e-9 * (1 - self.load) * t / self.copies, 30 * t, 800)
         areas = np.diff(self.sizes.limited_mean(sizes), prepend=0.0)
@@ -110,15 +117,12 @@ def bands(own: Measure, low: float, high: float) -> Iterator[tuple[float, float]
     """Rising ranges (a, b] with b ≤ 3a, which hold all the mass of `own` from `low` to `high`."""
     low, high = max(low, own.start * (1 - 1e-15)), min(high, own.end)
     while low < high:
-        if isinstance(own, PointMasses):
+        top = min(_BAND * low, high)
+        if isinstance(own, PointMasses):  # the range starts just below a size, and ends on one
             low = max(low, own.values[own.values.searchsorted(low, "right")] * (1 - 1e-15))
-            if low >= high:
-                return
-            top = own.values[own.values.searchsorted(min(_BAND * low, high), "right") - 1]
-            if top <= low:
-                return
-        else:
-            top = min(_BAND * low, high)
+            top = own.rule(np.array([low, min(_BAND * low, high)]))[0].max(initial=0.0)
+        if top <= low:
+            return
         yield low, top
         low = top
 
@@ -134,10 +138,11 @@ class Band:
         self.length = fft.next_fast_len(_PADDING * steps)
         self._angles = 2 * np.pi * fft.fftfreq(self.length)
         # The filter keeps the error at a kink of D close to that kink.
-        self._filter = erfc((np.abs(self._angles) - 1.95) / 0.28) / 2
+        self._filter = erfc((np.abs(self._angles) - _CUTOFF) / _FALL) / 2
         self._own, (self._nodes, self.weights) = own, self._weights_of(own)
         self.x = self._nodes * self._step
-        # Larger jobs outlast every job of the band, so their sizes do not matter.
+        # Larger jobs outlast every job of the band, so their sizes do not matter. The 40 steps
+        # are for the reach of the filter and the stencil, and the half ends on the edge of a cell.
         reach = (steps + 40.5) * self._step
         self._cells, self._moments = cell_moments(queue.sizes, 0, reach, self._step, _TAYLOR_TERMS)
         self._moments[0, self._cells == 0] = 0.0
@@ -152,7 +157,7 @@ class Band:
     def _kinks(self, outlasting: Floats) -> Floats:
         """Weights for what interpolation misses of `outlasting`, which bends at each size."""
         own = self._own
-        if not isinstance(own, PointMasses) or own.probs.max() < 1e-4:
+        if not isinstance(own, PointMasses) or own.probs.max() < _LIGHT_KINK:
             return np.zeros(len(self.x))
         x, probs = own.rule(np.array([self._low, self._high]))
         weighted = PointMasses(x, probs * self._queue.outlasting(x))
@@ -176,13 +181,14 @@ class Band:
         """
         bounds, s, half = np.full(len(s), math.inf), s * self._step, self.length // 2
         pending, last = np.arange(len(s)), (depth - math.log1p(-self._queue.load)) / self._low
+        # The lines double from 3 / high, so a bound is within a factor of 2 of any larger root.
         line = 1.5 / self._high
         while len(pending) and line < last:
             line = min(2 * line, last)
             r, arrivals = self._line(line)
             image, heights = (r - arrivals)[:half], np.abs(s[pending].imag)
             inside = s[pending].real <= np.interp(heights, image.imag, image.real)
-            resolved = heights <= np.interp(1.1, r.imag[:half], image.imag)
+            resolved = heights <= np.interp(_RESOLVED, r.imag[:half], image.imag)
             # Beyond the grid, all that is known is that Re Φ(s) ≥ Re s.
             hidden = (heights > image.imag[-1]) & (s[pending].real < r[0].real)
             if (inside & ~resolved).any() or hidden.any():
@@ -203,8 +209,11 @@ class Band:
         outlasting = queue.outlasting(x)
         kinks = self._kinks(outlasting) * queue.copies / idle
         for bound in np.unique(bounds[bounds < math.inf]):
+            # What wraps around the FFT's three lengths is damped by exp(-24) at this distance from
+            # the root, and the rounding is magnified by exp(8).
             c, members = bound + 8 / self._high, np.flatnonzero(bounds == bound)
             (r, arrivals), damping = self._line(c), np.exp(-c * x)
+            # A megabyte at a time.
             for chunk in np.array_split(members, 1 + len(members) * self.length // 2**16):
                 z = s[chunk, None] * self._step
                 scale = self._filter / (r - arrivals - z)
@@ -228,6 +237,7 @@ class Band:
         With `waiting` the size is first taken from the sojourn.
         """
         queue, idle = self._queue, 1 - self._queue.load
+        # The damping of what wraps around, which grows like a power k. Its values are empirical.
         c = (10 + 0.8 * k) / self._high
         r, arrivals = self._line(c)
 
@@ -246,36 +256,41 @@ class Band:
         return (-1) ** k * math.factorial(k) * series[:, k] - (queue.copies / idle - waiting) ** k
 
 
-def summed_transforms(
-    queue: OneServer,
-    own: Measure,
-    grids: dict[tuple[float, float], int],
-    s: Complexes,
-    depth: float,
-    budget: float,
-    parts: int = 1,
-) -> tuple[Complexes, float] | None:
-    """`Band.transforms` over rising bands, and the work done, or None if that passes `budget`.
+#: Points s, the sum of `Band.transforms` at them, and the work that this took.
+Round = tuple[Complexes, Complexes, float]
 
-    `grids` gives each band's number of steps, and is raised where a band needs more.
-    """
-    plan, alive, work = [], np.arange(len(s)), 0.0
-    for ends in grids:
-        while len(alive):
-            # A point takes one FFT for one part, and about as much again for all three.
-            per_step = _PADDING * (len(alive) * (1 + parts) / 2 + _SETUP_POINTS)
-            # A grid resolves π radians in a step at most, so no coarser one need be tried.
-            waves = np.abs(s[alive].imag)[s[alive].real < depth / ends[0]].max(initial=0.0)
-            if work + per_step * max(grids[ends], (waves - queue.arrival) * ends[1] / 4) > budget:
-                return None
-            band = Band(queue, own, *ends, grids[ends])
-            if (bounds := band.lines(s[alive], depth)) is not None:
-                plan.append((band, alive, bounds))
-                # Where the transform has died away, it has for all larger jobs too.
-                alive, work = alive[bounds < math.inf], work + per_step * grids[ends]
-                break
-            grids[ends] = grids[ends] * 3 // 2
-    results = np.zeros((parts, len(s)), dtype=complex)
-    for band, members, bounds in plan:
-        results[:, members] += band.transforms(s[members], bounds, parts)
-    return results, work
+
+class Grids:
+    """The rising `ranges` of the sizes of `own`, each with the steps of its latest `Band`."""
+
+    def __init__(self, queue: OneServer, own: Measure, ranges: list[tuple[float, float]]) -> None:
+        self._queue, self._own = queue, own
+        self._steps = dict.fromkeys(ranges, FEWEST_STEPS // 2)
+
+    def refine(self, s: Complexes, depth: float, budget: float, parts: int = 1) -> Round | None:
+        """The next round, on twice the steps, or on more where the points s need that.
+
+        None means that the work would pass `budget`. The grids then stay as they were.
+        """
+        steps = {ends: 2 * count for ends, count in self._steps.items()}
+        plan, alive, work = [], np.arange(len(s)), 0.0
+        for ends in steps:
+            while len(alive):
+                # A point takes one FFT for one part, and about as much again for all three.
+                per_step = _PADDING * (len(alive) * (1 + parts) / 2 + _SETUP_POINTS)
+                # A grid resolves π radians in a step at most, so no coarser one need be tried.
+                waves = np.abs(s[alive].imag)[s[alive].real < depth / ends[0]].max(initial=0.0)
+                fewest = (waves - self._queue.arrival) * ends[1] / 4
+                if work + per_step * max(steps[ends], fewest) > budget:
+                    return None
+                band = Band(self._queue, self._own, *ends, steps[ends])
+                if (bounds := band.lines(s[alive], depth)) is not None:
+                    plan.append((band, alive, bounds))
+                    # Where the transform has died away, it has for all larger jobs too.
+                    alive, work = alive[bounds < math.inf], work + per_step * steps[ends]
+                    break
+                steps[ends] = steps[ends] * 3 // 2
+        self._steps, results = steps, np.zeros((parts, len(s)), dtype=complex)
+        for band, members, bounds in plan:
+            results[:, members] += band.transforms(s[members], bounds, parts)
+        return s, results, work

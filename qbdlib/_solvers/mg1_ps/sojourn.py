@@ -14,18 +14,18 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats, unwrap
-from ..._models.model import kept
+from ..._models.model import Model, kept
 from ..._progress import tracked
 from ..._results.continuous import on_axis, probabilities
 from ..._results.quantiles import at_each_level
 from ..._results.question import require
 from ..._results.sojourn import Sojourn
-from ..._results.with_atoms import LIGHTEST, SizedSojourn
+from ..._results.with_atoms import SizedSojourn
 from ...laws._for_solvers import atoms_of
 from ..method import Problem
 from ..product_form.methods import permanent_jobs
 from .fourier_series import MAX_WORK
-from .scale_function import FEWEST_STEPS, Band, OneServer, bands, summed_transforms
+from .scale_function import FEWEST_STEPS, Band, Grids, OneServer, bands
 from .size_measure import Measure, PointMasses, common_span, measure_of
 from .tail import WAY_OUT, Tail
 
@@ -33,6 +33,9 @@ from .tail import WAY_OUT, Tail
 DEFAULT_TOL = 1e-6
 #: The default for the tail if the sizes take several values.
 SAMPLE_TOL = 1e-4
+# The samples that keep the finer default, as `tail_tolerance` describes them. The bounds are
+# empirical: a load, a mass with a size in means, and a size in spans. Two have room for rounding.
+_FINE_LOAD, _LIGHT_MASS, _MOST_MEANS, _MOST_SPANS = 0.9, 1.001e-5, 500, 100.5
 # A limit on the time of one band of a moment.
 _MOST_STEPS = 2**16
 # The relative error of the size law's polynomials, and so of each term in a sum that cancels.
@@ -48,37 +51,49 @@ def tail_tolerance(x: Problem) -> float:
     atoms = atoms_of(x.model.sizes)
     if atoms is None or len(atoms[0]) == 1:
         return DEFAULT_TOL
-    (values, probs), light = atoms, atoms[1].max() < 1.001e-5
-    longest = 500 * (probs @ values) if light else 100.5 * common_span(values)
-    plain = not (x.sized or permanent_jobs(x)) and round(x.model.load, 9) <= 0.9
+    (values, probs), light = atoms, atoms[1].max() < _LIGHT_MASS
+    longest = _MOST_MEANS * (probs @ values) if light else _MOST_SPANS * common_span(values)
+    plain = not (x.sized or permanent_jobs(x)) and round(x.model.load, 9) <= _FINE_LOAD
     return DEFAULT_TOL if plain and values[-1] <= longest else SAMPLE_TOL
+
+
+@kept
+def _measure(model: Model) -> Measure:
+    """All the questions to one queue share it, and with it the spectrum of `Ripples`."""
+    return measure_of(model.sizes)
 
 
 class _AnySize(Sojourn):
     """The sizes have no mass at 0, and any permanent jobs share the server for ever."""
 
     def __init__(self, x: Problem) -> None:
-        question, arrival, service = x.question, x.model.rate, x.model.sizes
-        permanent = permanent_jobs(x) or 0
+        question, permanent = x.question, permanent_jobs(x) or 0
         super().__init__(question)
-        self._arrival, self._service, self._copies = arrival, service, permanent + 1
+        self._model, self._service, self._copies = x.model, x.model.sizes, permanent + 1
         self._goal, self._tol = question.tol, question.relaxed(DEFAULT_TOL).tol
-        self._load = arrival * service.mean()
+        self._load = x.model.rate * self._service.mean()
         self._tail_tol = question.relaxed(tail_tolerance(x)).tol
         #: The mean sojourn, or wait, over the size.
         self._slope = (permanent + (self._load if question.waiting else 1)) / (1 - self._load)
 
     @cached_property
     def _queue(self) -> OneServer:
-        sizes, mean = measure_of(self._service), self._service.mean()
+        sizes, mean = _measure(self._model), self._service.mean()
         # A heavy tail may hold part of the mean beyond the last panel, but no tail holds more.
         missing = 1 - sizes.limited_mean(sizes.end) / mean
         missing = max(-missing, 0.0) if sizes.end > 1e12 * mean else abs(missing)
         error = 4 * (missing + EPS) * self._load / (1 - self._load)
         require(error, self._tol, "a result at this load, by rounding of the mean size,", WAY_OUT)
-        return OneServer(self._arrival, self._load, sizes, self._copies)
+        return OneServer(self._model.rate, self._load, sizes, self._copies)
 
-    def _new_tail(self, own: Measure) -> Tail:
+    def _own(self, size: float) -> PointMasses:
+        self._queue.check_range("size", size)
+        return PointMasses(np.array([size]), np.ones(1))
+
+    @kept
+    def _tail_of(self, size: float | None) -> Tail:
+        """The tail for a job of this size, or with None for a job of any size."""
+        own = self._queue.sizes if size is None else self._own(size)
         return Tail(self._queue, own, self._tail_tol, self._tol)
 
     def _excess(self, own: Measure, low: float, high: float, k: int, base: float) -> Floats:
@@ -108,41 +123,27 @@ class _AnySize(Sojourn):
         for i in tracked(np.flatnonzero(s), "transform", "points"):
             least = low / abs(s[i])
             ranges = [ends for ends in bands(own, least, math.inf) if own.sf(ends[0]) > chance]
-            grids = dict.fromkeys(ranges, FEWEST_STEPS // 2)
-            error, total = math.inf, complex(math.inf)
+            grids, error, total = Grids(self._queue, own, ranges), math.inf, complex(math.inf)
             while error > self._goal / 4:
-                grids = {ends: 2 * steps for ends, steps in grids.items()}
-                found = summed_transforms(
-                    self._queue, own, grids, s[i : i + 1], -math.log(chance), MAX_WORK
-                )
-                if found is None:
+                if not (found := grids.refine(s[i : i + 1], -math.log(chance), MAX_WORK)):
                     break
-                error, total = abs(found[0].item() - total), found[0].item()
+                error, total = abs(found[1].item() - total), found[1].item()
             require(error + 3 * chance, self._tol, f"the transform at s={s[i]:.6g}", WAY_OUT)
             values[i] = total + 1 - own.sf(least)
         return values
-
-    def _listed_atoms(self, tail: Tail) -> tuple[Floats, Floats]:
-        if (found := tail.atoms()) is None:
-            raise self._unsupported("so many atoms")
-        return found[0][found[1] > LIGHTEST], found[1][found[1] > LIGHTEST]
 
 
 class AnySizeSojourn(_AnySize):
     """A job whose size is not known. Its wait has moments only."""
 
-    @cached_property
-    def _tail(self) -> Tail:
-        return self._new_tail(self._queue.sizes)
-
     def sf(self, t: ArrayLike) -> Any:
-        return on_axis(t, lambda times: probabilities(self._tail.sf(times), self._tail_tol), 1.0)
+        return on_axis(t, lambda x: probabilities(self._tail_of(None).sf(x), self._tail_tol), 1.0)
 
     def pdf(self, t: ArrayLike) -> Any:
         if atoms_of(self._service):
             raise self._unsupported("a density, where there are atoms,")
         times, law = check.points("t", t), self._service
-        values = np.array(on_axis(times, lambda x: self._tail.pdf(x), 0.0))
+        values = np.array(on_axis(times, lambda x: self._tail_of(None).pdf(x), 0.0))
         if (times == 0).any():  # A tiny job is slowed by those that it finds, and by nothing else.
             slowdowns = np.arange(self._copies, self._queue.most_slowdown(1e-12) + 1)
             chances = self._queue.atom(0.0, slowdowns - self._copies)
@@ -156,10 +157,10 @@ class AnySizeSojourn(_AnySize):
         if p in (0, 1):
             return math.inf if p else 0.0
         slowdown = self._slope**p * self._copies ** (1 - p)
-        return self._tail.quantile(p, 1.01 * self._service.ppf(p) * slowdown)
+        return self._tail_of(None).quantile(p, 1.01 * self._service.ppf(p) * slowdown)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        return self._listed_atoms(self._tail)
+        return self._tail_of(None).atoms(self._subject)
 
     def _moment(self, k: int) -> float:
         if k == 1:
@@ -190,14 +191,6 @@ class AnySizeSojourn(_AnySize):
 class AnySizeGivenSize(_AnySize, SizedSojourn):
     """A job of known size."""
 
-    def _own(self, size: float) -> PointMasses:
-        self._queue.check_range("size", size)
-        return PointMasses(np.array([size]), np.ones(1))
-
-    @kept
-    def _tail_of(self, size: float) -> Tail:
-        return self._new_tail(self._own(size))
-
     def _tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         return self._tail_of(size).sf(t)
 
@@ -208,7 +201,7 @@ class AnySizeGivenSize(_AnySize, SizedSojourn):
         return max(self._tail_of(size).quantile(p, 1.01 * (mean + shift)) - shift, 0.0)
 
     def _atoms(self, size: float) -> tuple[Floats, Floats]:
-        return self._listed_atoms(self._tail_of(size)) if size else (np.zeros(1), np.ones(1))
+        return self._tail_of(size).atoms(self._subject) if size else (np.zeros(1), np.ones(1))
 
     def _moment(self, k: int) -> Any:
         means = self._slope * self._sizes

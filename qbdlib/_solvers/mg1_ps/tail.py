@@ -12,7 +12,8 @@ import numpy as np
 from ..._base import Floats, sums_by
 from ..._progress import tracked
 from ..._results.quantiles import check_resolved, time_at
-from ..._results.question import require
+from ..._results.question import require, unsupported
+from ..._results.with_atoms import LIGHTEST
 from . import fourier_series
 from .fourier_series import FourierSeries
 from .lattice import MAX_WORK as LATTICE_WORK
@@ -28,6 +29,8 @@ _FEW_LATTICES, _MOST_LATTICES = 32, 256
 _MOST_SHARES = 16
 # The part of the limit on work that is spent on digits beyond the tolerance.
 _SPARE_EFFORT = 1 / 16
+# The tolerance where few digits will do: for a rare size, and far from a quantile. It is empirical.
+_ROUGH_TOL = 1e-3
 
 
 class Tail:
@@ -61,15 +64,16 @@ class Tail:
         return lattices, self._series(PointMasses(own.values[small:], own.probs[small:]))
 
     def _by_series(self, t: Floats, tol: float, effort: float) -> Floats:
-        return np.array(self._whole.estimate(t, tol, effort * fourier_series.MAX_WORK))
+        return self._whole.estimate(t, tol, effort * fourier_series.MAX_WORK)
 
     def _by_lattices(self, t: Floats, tol: float, effort: float) -> Floats:
         (lattices, rest), results = self._parts, np.zeros((2, len(t)))
         if rest:
-            results += rest.estimate(t, tol := tol / 2, effort * fourier_series.MAX_WORK)
+            tol /= 2  # the series and the lattices get half each
+            results += rest.estimate(t, tol, effort * fourier_series.MAX_WORK)
         budget = effort * LATTICE_WORK / min(len(lattices), _MOST_SHARES)
         for p, lattice in tracked(lattices, "lattices", "sizes"):
-            results += p * np.array(lattice.estimate(t, min(tol / len(lattices) / p, 1e-3), budget))
+            results += p * lattice.estimate(t, min(tol / len(lattices) / p, _ROUGH_TOL), budget)
         return results
 
     def _attempt(self, t: Floats, tol: float, effort: float) -> Floats:
@@ -120,10 +124,11 @@ class Tail:
     def quantile(self, p: float, guess: float) -> float:
         """A time at which the distribution function is within the tolerance of p, or jumps past."""
         check_resolved(p, self._goal)
+        rough = max(_ROUGH_TOL, self._tol)
 
         def tail(t: float) -> float:
             # Far from the quantile only the sign matters, and a rough value gives that.
-            value, error = self._attempt(np.array([t]), max(1e-3, self._tol), _SPARE_EFFORT)[:, 0]
+            value, error = self._attempt(np.array([t]), rough, _SPARE_EFFORT)[:, 0]
             if not abs(value - p) > 4 * error:
                 value = self._estimate(np.array([t]))[0, 0]
             return 1 - value
@@ -138,16 +143,17 @@ class Tail:
         require(misses, self._tol, f"the level of the quantile at p={p:.15g}", WAY_OUT)
         return t
 
-    def atoms(self) -> tuple[Floats, Floats] | None:
-        """The atoms in rising order, or None if they cannot be listed."""
+    def atoms(self, subject: str) -> tuple[Floats, Floats]:
+        """The atoms of the time that is the `subject`, in rising order and without the lightest."""
         own, times, masses = self._own, [np.empty(0)], [np.empty(0)]
         if isinstance(own, PointMasses):
             for x, p in zip(own.values, own.probs, strict=True):
-                if (found := Lattice(self._queue, x, 1e-10).atoms()) is None:
-                    return None
+                if (found := Lattice(self._queue, x, LIGHTEST).atoms()) is None:
+                    raise unsupported(f"so many atoms of {subject}")
                 times.append(found[0])
                 masses.append(p * found[1])
         order = np.argsort(points := np.concatenate(times))
         points = points[order]
         fresh = np.diff(points, prepend=0) > SAME * points
-        return points[fresh], sums_by(fresh.cumsum() - 1, np.concatenate(masses)[order])
+        sums = sums_by(fresh.cumsum() - 1, np.concatenate(masses)[order])
+        return points[fresh][sums > LIGHTEST], sums[sums > LIGHTEST]

@@ -30,6 +30,15 @@ def one_server(law, load):
     return OneServer(load / law.mean(), load, measure_of(law), 1)
 
 
+def test_a_queue_fits_its_size_law_once_and_in_few_calls(monkeypatch):
+    calls, sf = [], q.Exponential.sf
+    monkeypatch.setattr(q.Exponential, "sf", lambda law, t: calls.append(t) or sf(law, t))
+    queue = q.PhaseTypeQueue(0.7, q.Exponential(1.0))
+    for size in (1.0, 2.0, 3.0):
+        queue.sojourn(size, method="scale function").sf(5.3)
+    assert 0 < len(calls) <= 6
+
+
 def ott(s, load):
     """The transform for sizes of 1, as Ott gave it."""
     grown = np.exp(load + s)
