@@ -86,9 +86,8 @@ class Arrival:
         total, waiting = rows.sum() + above, rows[skipped:].sum() + above
         check_flow(total)
         if present is None and total < RARE_PHASE:
-            raise ConvergenceError(
-                "so rare a phase is lost to rounding", way_out="give present too"
-            )
+            cause = "so rare a phase is lost to rounding"
+            raise ConvergenceError(cause, way_out="give present too")
         if not waiting > 1e-280:  # any law will do, since it gets no weight
             return np.eye(len(rows) - 1, 1) * rows[0] / total, 0.0, 0.0
         return rows[skipped:] / waiting, above / waiting, waiting / total

@@ -89,11 +89,9 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
     most = min(MAX_TERMS, 2 ** (MAX_ENTRIES // types**2).bit_length() // 2)
     while True:
         if terms > most or (terms == 2 * _FEW_TERMS and _too_few(most, arrivals, rate)):
-            raise TooLargeError(
-                f"the number of services to count in a gap is over the limit of {most:,} for so "
-                "many types",
-                way_out="move the load away from the capacity, or give the arrivals as a MAP",
-            )
+            cause = f"the number of services to count in a gap is over the limit of {most:,}"
+            way_out = "move the load away from the capacity, or give the arrivals as a MAP"
+            raise TooLargeError(f"{cause} for so many types", way_out=way_out)
         blocks = by_types(arrivals, {gap: service_counts(gap, rate, terms) for gap in laws})
         beyond = np.cumsum(blocks[:0:-1], axis=0)[::-1]
         blocks, rest = blocks[:-1], blocks[-1].sum(axis=1)
@@ -101,14 +99,16 @@ def by_series(arrivals: SemiMarkovArrivals, rate: float) -> Powers:
         if (np.linalg.matrix_power(matrix, terms) @ rest).max() <= _REST * matrix.max():
             break
         terms *= 2
-    matrix, correction = polish(blocks, rest, matrix, stationary(arrivals.routing))
+    shares = stationary(arrivals.routing)
+    matrix, errors = polish(blocks, rest, matrix, shares)
     # The terms of a SciPy law come from a quadrature, which loses a digit more than a formula.
     floor = 64 * EPS if any(isinstance(gap, ScipyLaw) for gap in laws) else 8 * EPS
-    moved = np.abs(correction).sum(axis=1).max()
+    moved = errors.sum(axis=1).max()
     plain = Powers(matrix, None, floor + (moved / matrix.sum(axis=1).max() if moved else 0.0))
     if plain.noise / (1 - plain.decay) < _SLACK_NOISE:
         return plain
-    balance = _series_balance(arrivals, rate, np.maximum(matrix, 0.0), beyond, correction, floor)
+    services = rate * by_types(arrivals, {gap: gap.mean() for gap in laws}).sum(axis=1)
+    balance = _series_balance(shares, services, beyond, np.maximum(matrix, 0.0), errors, floor)
     if balance is None or not balance.noise < plain.noise / (1 - plain.decay):
         return plain
     return Powers(np.maximum(matrix, 0.0), balance, plain.noise)
@@ -130,29 +130,25 @@ def _too_few(terms: int, arrivals: SemiMarkovArrivals, rate: float) -> bool:
 
 
 def _series_balance(
-    arrivals: SemiMarkovArrivals,
-    rate: float,
-    matrix: Floats,
-    beyond: Floats,
-    correction: Floats,
-    floor: float,
+    types: Floats, services: Floats, beyond: Floats, matrix: Floats, errors: Floats, floor: float
 ) -> Balance | None:
     """π (I - R), which is the chance that an arrival of each type finds the queue empty.
 
-    ``beyond[k]`` holds the probabilities of more than k services in a gap. The vector is
-    stationary for Σ Rᵏ beyond[k], the chain of such arrivals. Its scale follows from the services
-    that a gap has time for but no job: they are the spare capacity.
+    `types` is π, `services` the mean number of services in the gap after each type, and
+    ``beyond[k]`` holds the probabilities of more than k. The `matrix` R has these `errors`, and the
+    relative error `floor` besides.
+
+    The vector is stationary for Σ Rᵏ beyond[k], the chain of such arrivals. Its scale follows from
+    the services that a gap has time for but no job: they are the spare capacity.
     """
-    types, means = stationary(arrivals.routing), {gap: gap.mean() for gap in gap_laws(arrivals)}
-    services = rate * by_types(arrivals, means).sum(axis=1)
     unused = np.maximum(services - np.cumsum(beyond.sum(axis=2), axis=0), 0.0)
     returns, wasted = tail_sums(matrix, beyond)[0], tail_sums(matrix, unused[..., None])[0, :, 0]
     if len(closed_classes(returns)) > 1:
         return None
     empty, supply = stationary(returns), types @ services
     # What each type exchanges with the others matters, and not what it keeps.
-    flows, errors = (check.off_diagonal(types[:, None] * m) for m in (matrix, np.abs(correction)))
-    exchange = (errors + floor * flows) / np.maximum(flows, 1e-300)
+    flows, flow_errors = (check.off_diagonal(types[:, None] * m) for m in (matrix, errors))
+    exchange = (flow_errors + floor * flows) / np.maximum(flows, 1e-300)
     last = empty @ np.linalg.matrix_power(matrix, len(beyond)) @ unused[-1]
     noise = 3 * EPS * supply / (supply - 1) + 4 * exchange[flows > 0].max(initial=floor)
     noise += len(beyond) * (floor * supply + last) / (empty @ wasted)

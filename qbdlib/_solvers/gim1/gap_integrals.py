@@ -3,7 +3,9 @@
 Times x are in units of one mean service, which is 1 / `rate`.
 """
 
+import heapq
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ...laws import Law, SemiMarkovArrivals
 from ...laws._for_solvers import atoms_of, discounted_times, poisson_counts, type_changes
 from ...laws._scipy_law import ScipyLaw, too_rough
 from ...laws._zero_inflated import without_zeros
+from ...numerics.markov._poisson import poisson_head, poisson_range
 from ...numerics.transforms._panels import resolving_rule
 
 # The first counts get a quadrature each, which keeps the digits of the small ones.
@@ -23,9 +26,9 @@ _LEAST_SLACK = 1e-60
 # A gap with at most so many values is followed value by value.
 _FEW_VALUES = 64
 
-# Epochs of arrivals are rounded to this many ticks in a unit, so that equal sums of gaps meet
-# whatever the order in which they were added. A tick is far below any tolerance of the tail.
-TICKS = 1e9
+# Epochs of arrivals that round to the same tick are one, so that equal sums of gaps meet whatever
+# the order in which they were added. With so many in a service, a tick is far below any tolerance.
+_TICKS = 1e9
 
 
 def needs_quadrature(gap: Law) -> bool:
@@ -53,13 +56,36 @@ def few_values(gap: Law) -> list[tuple[float, float]]:
     return list(zip(*atoms, strict=True)) if atoms and len(atoms[0]) <= _FEW_VALUES else []
 
 
-def constant_gaps(arrivals: SemiMarkovArrivals) -> list[tuple[int, int, float, float]]:
-    """Each pair of types with each of the `few_values` of its gap, and their probability."""
-    return [
-        (source, target, value, arrivals.routing[source, target] * mass)
-        for source, target, gap in type_changes(arrivals)
-        for value, mass in few_values(gap)
-    ]
+def constant_gaps(
+    arrivals: SemiMarkovArrivals, rate: float, start: Floats, width: int, lightest: float
+) -> Iterator[tuple[float, float, Floats, Floats]]:
+    """The gaps after a job's arrival, in the order of their starts, while each is of `few_values`.
+
+    `start` is the law of the other jobs, by number and type. With the two ends of a gap comes the
+    law of their number at each end, on the event that the gap is this one and the job still there.
+    A job among n others outlasts j services with the probability (n + 1 - j) / (n + 1), and j is
+    below `width`. A gap that ends with no more mass than `lightest` has no sequel.
+    """
+    jobs, moves = np.arange(1.0, len(start) + 1), []
+    for source, target, law in type_changes(arrivals):
+        for gap, mass in few_values(law):
+            # Counts past the Poisson law's range are zeros, which would only cost time.
+            services = poisson_head(rate * gap, min(width, poisson_range(rate * gap)[1]))[:-1]
+            moves.append((source, target, gap, arrivals.routing[source, target] * mass, services))
+    pending, states, epochs = [0.0], {0.0: start}, {0: 0.0}
+    while pending:
+        now = heapq.heappop(pending)
+        alive = states.pop(now)
+        for source, target, gap, chance, services in moves:
+            then = epochs.setdefault(round((now + gap) * rate * _TICKS), now + gap)
+            before = chance * alive[:, source]
+            after = jobs * np.convolve((before / jobs)[::-1], services)[: len(jobs)][::-1]
+            yield now, then, before, after
+            if after.sum() > lightest:
+                if then not in states:
+                    states[then] = np.zeros(start.shape)
+                    heapq.heappush(pending, then)
+                states[then][1:, target] += after[:-1]
 
 
 def service_counts(gap: Law, rate: float, count: int) -> Floats:
@@ -100,10 +126,8 @@ def renewal_slack(gap: Law, rate: float) -> tuple[float, float]:
             slack = math.exp(brentq(excess, math.log(low), 0.0, xtol=EPS, rtol=4 * EPS))
             slope = float(masses @ (slack * nodes * np.exp(-slack * nodes)))
             return slack, error / slope - 4 * EPS * math.log(slack)
-    raise ConvergenceError(
-        f"with the gaps {gap!r} an arrival finds over {1 / _LEAST_SLACK:g} jobs on average",
-        way_out="lower the load, or truncate the law",
-    )
+    cause = f"with the gaps {gap!r} an arrival finds over {1 / _LEAST_SLACK:g} jobs on average"
+    raise ConvergenceError(cause, way_out="lower the load, or truncate the law")
 
 
 def _logarithmic_rule(gap: Law, rate: float, discount: float) -> tuple[Floats, Floats, float]:

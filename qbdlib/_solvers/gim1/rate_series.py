@@ -66,7 +66,7 @@ def solve_series(blocks: Floats, start: Floats) -> Floats:
 
 
 def polish(blocks: Floats, rest: Floats, rate: Floats, law: Floats) -> tuple[Floats, Floats]:
-    """R to full precision, and the last correction to it.
+    """R to full precision, and the size of the last correction to each entry.
 
     `rest` holds the row sums of the blocks that were left out; with them each row sums to 1.
     Near full load the root z = 1 comes close to the spectrum of R and costs half the digits.
@@ -83,4 +83,4 @@ def polish(blocks: Floats, rest: Floats, rate: Floats, law: Floats) -> tuple[Flo
     for _ in range(3):  # the first doubles the seven digits, and the last measures the noise
         step = _newton_step(rate, deflated)
         rate = rate + step
-    return rate, step
+    return rate, np.abs(step)

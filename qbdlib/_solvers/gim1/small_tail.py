@@ -4,7 +4,6 @@ As in Lemma 1 of Wu and Takagi, a job among n others outlasts j services with th
 (n + 1 - j) / (n + 1).
 """
 
-import heapq
 import itertools
 import math
 from collections.abc import Iterator
@@ -25,7 +24,7 @@ from ...laws._law import Law
 from ...numerics.markov._poisson import poisson_head
 from ...numerics.transforms._post_widder import PostWidder
 from .arrival import Arrival
-from .gap_integrals import TICKS, by_types, constant_gaps, few_values, gap_laws
+from .gap_integrals import by_types, constant_gaps, few_values, gap_laws
 
 # A probability that is dropped: it stays negligible when summed over all the steps and levels.
 _NOTHING = SMALLEST * 1e-12
@@ -51,7 +50,6 @@ class GapTail:
         arrivals, laws, start = job.process, gap_laws(job.process), job.start_up_to(cap)
         self._arrivals, self._rate, self._served = arrivals, job.rate, job.then_served
         self._start, self._jobs = start, np.arange(1.0, len(start) + 1)
-        self._constant_gaps = constant_gaps(arrivals) if all(map(few_values, laws)) else []
         counts: Any = sum(poisson_counts(gap, job.rate, len(start)) for gap in laws)
         likely = int(np.count_nonzero(np.cumsum(counts[::-1]) > _RARE_COUNT))
         self._width = min(likely + 2, len(start)) + 1
@@ -61,11 +59,12 @@ class GapTail:
         # The variance that a unit of time adds to the epochs of arrivals, off any coarse lattice.
         diffusion = (flows @ by_types(arrivals, {gap: _spread(gap) for gap in laws})).sum()
         self._erlang = PostWidder(partial(_events_for_ripple, job.rate, period, diffusion))
-        self._too_far = _MAX_GAPS / flows.sum()
+        # Up to this time the arrivals are followed one by one.
+        self._too_far = _MAX_GAPS / flows.sum() if all(map(few_values, laws)) else 0.0
 
     def sf(self, t: Floats, floor: float) -> Floats:
         """The tail to within a quarter of ``RELATIVE × max(tail, floor)``."""
-        if self._constant_gaps and t.max() < self._too_far:
+        if t.max() < self._too_far:
             try:
                 return self._by_arrivals(t)
             except TooLargeError:
@@ -74,36 +73,22 @@ class GapTail:
 
     def _by_arrivals(self, t: Floats) -> Floats:
         """The exact tail, from the law of the others at each epoch at which an arrival can come."""
-        gaps, rate, jobs, end = self._constant_gaps, self._rate, self._jobs, t.max()
-        unit = TICKS / min(value for _, _, value, _ in gaps if value)
-        services = {
-            value: np.trim_zeros(poisson_head(rate * value, len(jobs))[: self._width], "b")
-            for _, _, value, _ in gaps
-        }
+        rate, jobs, end = self._rate, self._jobs, t.max()
         values = self._served * max(1 - self._start.sum(), 0.0) * np.exp(-rate * t)
-        pending, states, ticks = [0], {0: self._start}, t * unit
-        for _ in range(_MAX_STEPS // len(gaps)):
-            if not pending or pending[0] > end * unit:
-                return values
-            now = heapq.heappop(pending)
-            alive = states.pop(now)
-            for source, target, gap, chance in gaps:
-                shares, then = chance * alive[:, source] / jobs, now + round(gap * unit)
-                for i in np.flatnonzero((ticks >= now) & (ticks < then)):
-                    mean = rate * (ticks[i] - now) / unit
-                    outlasting = shares @ np.cumsum(pdtr(jobs - 1, mean))
-                    values[i] += outlasting + self._picked(shares, mean)
-                if self._served:
-                    later, picked = ticks >= then, self._picked(shares, rate * gap)
-                    values[later] += picked * np.exp(rate * (then - ticks[later]) / unit)
-                if len(services[gap]):
-                    left = jobs * np.convolve(shares[::-1], services[gap])[: len(jobs)][::-1]
-                    if left.sum() > _NOTHING:
-                        if then not in states:
-                            states[then] = np.zeros(alive.shape)
-                            heapq.heappush(pending, then)
-                        states[then][1:, target] += left[:-1]
-        raise TooLargeError("the arrivals can come at too many epochs")
+        gaps = constant_gaps(self._arrivals, rate, self._start, self._width, _NOTHING)
+        for step, (now, then, law, _) in enumerate(gaps):
+            if now > end:
+                break
+            if step == _MAX_STEPS:
+                raise TooLargeError("the arrivals can come at too many epochs")
+            shares, later = law / jobs, t >= then
+            for i in np.flatnonzero((t >= now) & ~later):
+                mean = rate * (t[i] - now)
+                values[i] += shares @ np.cumsum(pdtr(jobs - 1, mean)) + self._picked(shares, mean)
+            if self._served:
+                picked = self._picked(shares, rate * (then - now))
+                values[later] += picked * np.exp(rate * (then - t[later]))
+        return values
 
     def _picked(self, shares: Floats, mean: float) -> float:
         """Under random order, the probability of being in service after so many mean services."""
@@ -134,7 +119,7 @@ class GapTail:
             padded[:, :, :levels] = later[:, :, : len(history)] @ history[: later.shape[2]]
             right = np.cumsum(np.cumsum(right[:-1], axis=0), axis=0) + skewed.sum(axis=1).T
             scaled = solve(right.ravel()).reshape(levels, types)
-            scaled[scaled < 1e-200] = 0.0
+            scaled[scaled < 1e-200] = 0.0  # subnormal numbers are slow
             history = np.vstack([(self._arrive @ scaled).T, history[: later.shape[2] + 8 * types]])
             value = float((self._start / jobs * scaled).sum())
             total = (1 - ticks) * value + ticks * total
@@ -143,19 +128,15 @@ class GapTail:
     @cached_property
     def _arrive(self) -> Any:
         """Takes the unknowns to their values just before an arrival. At the top it is lost."""
-        jobs = self._jobs
-        return sparse.diags_array(
-            [jobs[:-1] / jobs[1:], 1.0 * (jobs == jobs[-1])], offsets=[1, 0]
-        ).tocsr()
+        rises, top = self._jobs[:-1] / self._jobs[1:], 1.0 * (self._jobs == self._jobs[-1])
+        return sparse.diags_array([rises, top], offsets=[1, 0], format="csr")
 
     def _solver(self, blocks: Floats) -> Any:
         """For the gaps in which the clock is silent. With no pivoting, a solve only adds."""
         levels = len(self._jobs)
-        services: Any = sum(
-            sparse.kron(sparse.eye_array(levels, k=-j) @ self._arrive, block, format="csc")
-            for j, block in enumerate(blocks[:levels])
-        )
-        matrix = sparse.csc_array(sparse.eye_array(self._start.size) - services)
+        matrix = sparse.eye_array(self._start.size, format="csc")
+        for j, block in enumerate(blocks[:levels]):
+            matrix -= sparse.kron(sparse.eye_array(levels, k=-j) @ self._arrive, block, "csc")
         return splu(matrix, "NATURAL", diag_pivot_thresh=0.0, relax=1).solve
 
     def _blocks(self, clock: float, count: int) -> tuple[Floats, Floats]:

@@ -41,16 +41,14 @@ class ArrivalChains(TaggedChains):
     def _job(self, grid: Grid) -> TaggedJob:
         hidden, ends, starts = self._phases
         start, above, waits = self._arrival.start(grid)
-        jumps, jobs = shared_levels(
-            grid, 1, self._rate * np.eye(len(hidden)), hidden, ends @ starts
-        )
+        services = self._rate * np.eye(len(hidden))
+        jumps, jobs = shared_levels(grid, 1, services, hidden, ends @ starts)
         levels, flows, speeds = np.rint(jobs).astype(int), (start @ starts).ravel(), 1 / jobs
         if self._arrival.then_served:
             # The job gets no service while it waits, and then has the server to itself.
             picked = sparse.csr_array(self._rate * speeds[:, None])
-            jumps = sparse.block_array(
-                [[sparse.csr_array((1, 1)), None], [picked, jumps]], format="csr"
-            )
+            blocks = [[sparse.csr_array((1, 1)), None], [picked, jumps]]
+            jumps = sparse.block_array(blocks, format="csr")
             flows, levels = np.append(1 - waits, waits * flows), np.append(0, levels)
             speeds = np.eye(1, len(levels))[0]
         return TaggedJob.on_states(jumps, speeds, flows, levels, lambda: above)

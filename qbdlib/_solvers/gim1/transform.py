@@ -7,9 +7,9 @@ probability that the gap ends then, the lemma reads
     Φ[k] = Σⱼ (k + 1 - j) Sⱼ + Σⱼ (k + 1 - j) / (k + 2 - j) Aⱼ Φ[k + 1 - j].
 """
 
-import heapq
 import math
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,11 @@ from ..._base import Complexes, Floats
 from ..._progress import tracked
 from ..._results.continuous import ContinuousSojourn
 from ...laws._for_solvers import atoms_of, discounted_times
-from ...numerics.markov._poisson import poisson_range, poisson_window
 from ...numerics.transforms._inversion import FourierInverter
 from ...numerics.transforms._rational_interpolation import along_line
 from ..chain.truncation import Truncations, absolute
 from .arrival import Arrival
-from .gap_integrals import TICKS, by_types, constant_gaps, gap_laws, service_counts
+from .gap_integrals import by_types, constant_gaps, gap_laws, service_counts
 from .hessenberg import solve_lemma, weighted_solution
 
 # Constant gaps leave kinks in the tail, at which a Fourier series gains digits slowly.
@@ -111,7 +110,7 @@ class Lemma:
 
     def distribution(self, t: Floats, density: bool) -> Floats:
         """The tail or the density: the smooth part by inversion, and the kinks exactly."""
-        epochs, sizes, orders = self._kinks
+        (epochs, sizes), orders = self._kinks, _ORDERS + self._served
         values = self._inverter.pdf(t) if density else self._inverter.sf(t)
         for i, time in enumerate(t):
             # At an epoch itself, the density is the one just after it.
@@ -126,41 +125,26 @@ class Lemma:
     def _smoothed(self, s: Complexes, accuracy: float) -> Complexes:
         if self._smooth:
             return along_line(lambda points, _: self.transform(points), s, accuracy)
-        epochs, sizes, orders = self._kinks
+        (epochs, sizes), orders = self._kinks, _ORDERS + self._served
         decay = (self._rate / (self._rate + s))[:, None]
         delayed = np.reshape([np.exp(-z * epochs) @ sizes for z in s], (len(s), len(orders)))
         return self.transform(s) + s / self._rate * (delayed * decay ** (orders + 1)).sum(axis=1)
 
     @cached_property
-    def _kinks(self) -> tuple[Floats, Floats, Any]:
-        """Epochs T, sizes c and orders r of terms c (μ(t - T))ʳ exp(-μ(t - T)) / r! in the tail.
+    def _kinks(self) -> tuple[Floats, Floats]:
+        """Epochs T and, by order r, sizes c of terms c (μ(t - T))ʳ exp(-μ(t - T)) / r! in the tail.
 
         After a run of constant gaps an arrival comes at a known time, and the density jumps there.
         A Fourier series converges slowly at such a kink, so the heavier ones are taken out. They
         are put back exactly, so leaving one in can only slow the series.
         """
-        moves = constant_gaps(self._arrivals)
-        levels, unit = len(self._start), self._rate * TICKS
         # Powers of the death chain's generator plus μ, applied to 1, in units of μ.
-        jobs = np.arange(1, levels + 2)[:, None]
-        powers = np.maximum(jobs - _ORDERS, 0) / jobs
-        pending, waiting, sizes = [(0, 0.0)], {0: self._start}, []
-        epochs: list[float] = []
-        while pending and len(epochs) < _MAX_KINKS:
-            key, now = heapq.heappop(pending)
-            alive = waiting.pop(key)
-            for source, target, gap, chance in moves:
-                ended = chance * _thin(alive[:, source], self._rate * gap)
-                if ended.sum() > _LIGHTEST_KINK:
-                    epochs.append(now + gap)
-                    sizes.append(ended @ np.diff(powers, axis=0))
-                    key = round(epochs[-1] * unit)
-                    if key not in waiting:
-                        waiting[key] = np.zeros(self._start.shape)
-                        heapq.heappush(pending, (key, epochs[-1]))
-                    waiting[key][1:, target] += ended[:-1]
-        orders = _ORDERS + self._served
-        return np.array(epochs), np.reshape(sizes, (-1, len(orders))), orders
+        jobs = np.arange(1, len(self._start) + 2)[:, None]
+        jumps = np.diff(np.maximum(jobs - _ORDERS, 0) / jobs, axis=0)
+        gaps = constant_gaps(self._arrivals, self._rate, self._start, self._width, _LIGHTEST_KINK)
+        heavy = ((then, *law @ jumps) for _, then, _, law in gaps if law.sum() > _LIGHTEST_KINK)
+        kinks = np.reshape(list(islice(heavy, _MAX_KINKS)), (-1, 1 + len(_ORDERS)))
+        return kinks[:, 0], kinks[:, 1:]
 
     def _right(self, stays: dict[Any, Any]) -> Complexes:
         sums = np.zeros((len(self._start) + 1, self._start.shape[1]), dtype=complex)
@@ -174,16 +158,6 @@ class Lemma:
         for j, block in enumerate(blocks[: len(values)]):
             total[j:] += shifted[1 : len(shifted) - j] @ block.T
         return total
-
-
-def _thin(alive: Floats, services: float) -> Floats:
-    """The law of the number of others after a gap, with the tagged job still there."""
-    counts = np.arange(1, len(alive) + 1)
-    if poisson_range(services)[0] >= len(alive):  # every job has surely left
-        return np.zeros(len(alive))
-    first, weights = poisson_window(services)
-    left = np.convolve((alive / counts)[::-1], np.append(np.zeros(first), weights))
-    return counts * left[: len(alive)][::-1]
 
 
 class LemmaSojourn(ContinuousSojourn):
