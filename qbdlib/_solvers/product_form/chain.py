@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from ..._base import Floats
@@ -37,9 +38,10 @@ class ProductForm(TaggedChains):
         return Truncations(build, 0, 0.1, tol) if small else ByOrder(build, tol)
 
     def rates(self) -> tuple[float, float]:
-        law, slowest = self._law, self._occupancy.table(0)[1].min()
-        fastest = self._arrival - self._occupancy.top_capacity() * law.generator.min()
-        return fastest, law.exit_rates.max() / slowest
+        law, slowdowns = self._law, self._occupancy.table(0)[1]
+        capacity = (np.arange(1, len(slowdowns) + 1) / slowdowns).max()
+        fastest = self._arrival - capacity * law.generator.min()
+        return fastest, law.exit_rates.max() / slowdowns.min()
 
     def _jobs(self, power: int) -> list[TaggedJob]:
         return self._on_levels(*self._occupancy.truncated(power, self.question.tol, self._start))

@@ -56,9 +56,8 @@ class ConstantSizes(Sojourn):
         way_out = "lower the load, or use scv_bound(), which is close near full load"
         check.at_most("the number of jobs to follow", len(law), MAX_JOBS, way_out)
         law, (times, back) = law / law.sum(), np.unique(fractions, return_inverse=True)
-        values, errors = double_integrals(
-            law, self._load * slowdowns, centred(law, slowdowns), times
-        )
+        births = self._load * slowdowns
+        values, errors = double_integrals(law, births, centred(law, slowdowns), times)
         require(errors / np.maximum(values, 1e-300), self._tol, "the variance")
         return 2 * values[back].reshape(fractions.shape)
 

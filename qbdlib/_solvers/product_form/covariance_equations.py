@@ -58,8 +58,7 @@ def double_integrals(
         scales = _log_weight(rate, k, old, np.minimum(modes, 1.0)) - factorials
         keeps, falls = np.exp(np.diff(scales, axis=0)), np.zeros((len(k) - 1, size))
         falls[:, :-1] = np.exp(scales[1:, :-1] - scales[:-1, 1:]) / rate
-        twice = np.empty_like(keeps)
-        _advance(states, integrals, chances, rewards, keeps, falls, part.start, twice)
+        twice = _advance(states, integrals, chances, rewards, keeps, falls, part.start)
         offsets, noises = (factorials + scales)[1:], 2 * EPS * (factorials + k + 16)[1:]
         for i, time in enumerate(times):
             if part.start <= poisson_range((rate + size) * time)[1] + 3:
@@ -74,22 +73,16 @@ def _log_weight(rate: float, k: Any, old: Any, u: Any) -> Floats:
     return xlogy(k, rate * u) - rate * u + xlog1py(old, -u)
 
 
-@compiled(fastmath={"contract", "reassoc"}, _nrt=False)
+@compiled(fastmath={"contract", "reassoc"})
 def _advance(
-    states: Any,
-    integrals: Any,
-    chances: Any,
-    rewards: Any,
-    keeps: Any,
-    falls: Any,
-    first: int,
-    twice: Any,
-) -> None:
-    """Take the steps from `first` on, and note the column of the double integral after each.
+    states: Any, integrals: Any, chances: Any, rewards: Any, keeps: Any, falls: Any, first: int
+) -> Floats:
+    """Take the steps from `first` on, and return the column of the double integral after each.
 
     `keeps` and `falls` are the factors with which a row passes to itself and to the row below.
     """
     steps, size = keeps.shape
+    twice = np.empty_like(keeps)
     for step in range(steps):
         k = first + step
         for old in range(size):
@@ -106,3 +99,4 @@ def _advance(
             integrals[0, old] = keep * (once + total) + fall * integrals[0, old + 1]
             twice[step, old] = keep * (integrals[1, old] + once) + fall * integrals[1, old + 1]
             integrals[1, old] = twice[step, old]
+    return twice

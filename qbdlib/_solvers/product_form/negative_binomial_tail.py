@@ -48,15 +48,12 @@ class SaturatedTail:
         """P{N ≥ n}, for n from L up."""
         return self._scaled(betainc(np.minimum(n, 1e18), self._shape, self._ratio))
 
-    def count_moment(self, k: int, shift: float, tol: float, head: float) -> float:
-        """`head`, plus the sum of p(n) (n + shift)ᵏ from L up."""
-        return self._moment(k, shift, 1.0, tol, head)
-
     def reward_moment(self, k: int, less: float, tol: float, head: float) -> float:
         """`head`, plus the sum of p(n) (χ(n + 1) - less)ᵏ from L up."""
-        return self._moment(k, self._shape - less * self._capacity, self._capacity, tol, head)
+        return self.moment(k, self._shape - less * self._capacity, tol, head, self._capacity)
 
-    def _moment(self, k: int, shift: float, unit: float, tol: float, head: float) -> float:
+    def moment(self, k: int, shift: float, tol: float, head: float, unit: float = 1.0) -> float:
+        """`head`, plus the sum of p(n) ((n + shift) / unit)ᵏ from L up."""
         j, ratio = np.arange(k + 1), self._ratio
         steps = (self._shape + j[:-1]) / j[1:] * ratio / (1 - ratio)
         # The means of C(N, j) on the event N ≥ L.

@@ -5,7 +5,6 @@ p(n) ∝ ρⁿ χ(1) ⋯ χ(n) / n!, whatever the law of the sizes.
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +27,8 @@ _FIRST_LEVELS = 1024
 _NEGLIGIBLE, _NEGLIGIBLE_AT_LAST = 1e-13, 1e-10
 # Eight counts in each doubling.
 _PROBES = np.unique(np.geomspace(1, MAX_LEVELS, 177).astype(int))
+# A capacity c n / (n + K) is within this part of its limit at `MAX_LEVELS`, for K up to 4,000.
+_NEAR_FULL = 1e-3
 # From this many levels on, a closed form for the rest is looked for, and checked at these counts.
 _LONG = 2**15
 _FAR_PROBES = np.geomspace(MAX_LEVELS, 2**40, 145).astype(np.int64)
@@ -59,47 +60,59 @@ class Occupancy:
         else:
             capacity = 0.0
         # So near to full load, a capacity that is still rising at the last probe must be followed.
-        straight = isinstance(share, Servers) or (
-            abs(load - capacity) < 1e-3 * capacity and self._line_capacity is not None
-        )
+        near = isinstance(share, Servers) or abs(load - capacity) < _NEAR_FULL * capacity
+        straight = near and self._line_capacity is not None
         capacity = (self._line_capacity or capacity) if straight else capacity
         what, way_out = "the load arrival_rate × mean size", "lower arrival_rate or raise share"
         check.stable(what, load, "the capacity that share leaves a long queue,", capacity, way_out)
         self.utilisation = load / capacity
         # Far out p(n) falls like n to the power -_fall, and χ(n) grows like n to the power _growth.
         self._fall = math.inf if straight else MAX_LEVELS * math.log(capacity / max(load, 1e-300))
-        self._growth = 1 - math.log(capacities[-1] / capacities[-41]) / math.log(
-            _PROBES[-1] / _PROBES[-41]
-        )
+        # The growth is measured over the last five doublings, a factor of 32.
+        rise = math.log(capacities[-1] / capacities[-41]) / math.log(_PROBES[-1] / _PROBES[-41])
+        self._growth = max(1 - rise, 0)
         self._last_rise = int(_PROBES[capacities <= load].max(initial=0))
-        self._crowded = 2 * self._last_rise >= MAX_LEVELS
         self._extend(_FIRST_LEVELS)
 
-    def table(self, power: int, *, of_count: bool = False, start: int = 0) -> tuple[Floats, Floats]:
+    def table(self, power: int, *, start: int = 0) -> tuple[Floats, Floats]:
         """p(n) and χ(n + 1), on enough levels for the mean of χ(N + 1) to this power.
 
-        With `of_count` they suffice for that power of N instead. `start` leaves out lower levels.
+        `start` leaves the lower levels out of that mean.
         """
         check.at_most("present", start, MAX_LEVELS // 4, "ask about a shorter queue")
-        self._check_crowd()
-        for logs, slowdowns, settled in self._lists(power, of_count, start, self._last_rise):
-            if settled:
-                return np.exp(logs), slowdowns
-        raise _unsettled()
+        return self.closed(power, start=start, use_tail=False)[:2]
 
     def closed(
-        self, power: int, *, of_count: bool = False
+        self, power: int, *, of_count: bool = False, start: int = 0, use_tail: bool = True
     ) -> tuple[Floats, Floats, SaturatedTail | None]:
-        """`table`, and the levels beyond it in closed form if that spares a long list."""
-        top, capacity = _PROBES >= MAX_LEVELS // 2, self._line_capacity if self._crowded else None
-        if not capacity or line_offset(_PROBES[top], self._far_slowdowns[top], capacity) is None:
-            self._check_crowd()
-        for logs, slowdowns, settled in self._lists(power, of_count, 0, 0):
-            if settled and len(logs) > 2 * self._last_rise:
+        """`table`, and the levels beyond it in closed form if that spares a long list.
+
+        With `of_count` the levels suffice for that power of N. They double until they do.
+        """
+        if 2 * self._last_rise >= MAX_LEVELS:
+            # No list is long enough, so the slowdown must have become a line by its upper half.
+            top, line = _PROBES >= MAX_LEVELS // 2, use_tail and self._line_capacity
+            if not line or line_offset(_PROBES[top], self._far_slowdowns[top], line) is None:
+                raise TooLargeError(
+                    f"the number of jobs is usually past the limit of {MAX_LEVELS // 2:,}; "
+                    "scale the system down: fewer arrivals, or fewer permanent jobs if it has any"
+                )
+        self._check_finite(power, of_count)
+        levels = max(_FIRST_LEVELS, 2 << int(start).bit_length())
+        while levels <= MAX_LEVELS:
+            slowdowns = self._extend(levels)
+            logs = self._logs(slowdowns)
+            values = np.log(np.arange(1, levels + 1) if of_count else slowdowns)
+            settled = (_settled((logs + k * values)[start:], levels) for k in (0, power))
+            if levels > 2 * self._last_rise and all(settled):
                 return np.exp(logs), slowdowns, None
-            if len(logs) >= _LONG and (tail := self._tail(logs, slowdowns)):
+            if use_tail and levels >= _LONG and (tail := self._tail(logs, slowdowns)):
                 return tail.head, slowdowns[:-1], tail
-        raise _unsettled()
+            levels *= 2
+        raise ConvergenceError(
+            f"the sum over the number of jobs has not settled after {MAX_LEVELS:,} terms: "
+            "the queue is too long, or its load too near the capacity"
+        )
 
     def average(self, power: int, waiting: bool, tol: float = DEFAULT_TOL) -> float:
         """The mean of `rewards` to this power. If p(n) falls like a power of n, it is extrapolated.
@@ -107,7 +120,7 @@ class Occupancy:
         What is left of such a sum shrinks in a fixed ratio as the number of terms doubles, which
         suits Aitken's method. Two successive results must agree.
         """
-        self._check_finite(power, max(self._growth, 0))
+        self._check_finite(power, of_count=False)
         try:
             law, slowdowns, tail = self.closed(power)
         except ConvergenceError:
@@ -121,11 +134,6 @@ class Occupancy:
         head = float(law @ rewards(slowdowns, waiting) ** power)
         return tail.reward_moment(power, float(waiting), tol, head) if tail else head
 
-    def top_capacity(self) -> float:
-        """The most that all the jobs together are served, on the levels that count."""
-        slowdowns = self.table(0)[1]
-        return (np.arange(1, len(slowdowns) + 1) / slowdowns).max()
-
     def scv(self) -> float:
         """The squared coefficient of variation of χ(N + 1)."""
         law, slowdowns, tail = self.closed(2)
@@ -134,22 +142,6 @@ class Occupancy:
         mean = self.average(1, waiting=False)
         head = float(law @ (slowdowns - mean) ** 2)
         return tail.reward_moment(2, mean, DEFAULT_TOL, head) / mean**2
-
-    def _lists(
-        self, power: int, of_count: bool, start: int, mode: int
-    ) -> Iterator[tuple[Floats, Floats, bool]]:
-        """Ever longer lists of log p(n) and χ(n + 1), each with whether it is long enough."""
-        self._check_finite(power, 1 if of_count else max(self._growth, 0))
-        levels = _FIRST_LEVELS
-        while levels <= 2 * max(start, mode):
-            levels *= 2
-        while levels <= MAX_LEVELS:
-            slowdowns = self._extend(levels)
-            logs = self._logs(slowdowns)
-            values = np.log(np.arange(1, levels + 1) if of_count else slowdowns)
-            settled = all(_settled((logs + k * values)[start:], levels) for k in (0, power))
-            yield logs, slowdowns, settled
-            levels *= 2
 
     def _logs(self, slowdowns: Floats) -> Floats:
         # A ratio that underflows leaves no probability above it, but must have a logarithm.
@@ -176,20 +168,13 @@ class Occupancy:
         if capacity is None or not self._load < capacity:
             return None
         counts = np.append(np.arange(half, len(logs)) + 1, _PROBES[beyond])
-        offset = line_offset(
-            counts, np.append(slowdowns[half:], self._far_slowdowns[beyond]), capacity
-        )
+        values = np.append(slowdowns[half:], self._far_slowdowns[beyond])
+        offset = line_offset(counts, values, capacity)
         return None if offset is None else SaturatedTail(logs, self._load, capacity, offset)
 
-    def _check_crowd(self) -> None:
-        if self._crowded:
-            raise TooLargeError(
-                f"the number of jobs is usually past the limit of {MAX_LEVELS // 2:,}; "
-                "scale the system down: fewer arrivals, or fewer permanent jobs if it has any"
-            )
-
-    def _check_finite(self, power: int, growth: float) -> None:
-        if self._fall - power * growth < 1.01:
+    def _check_finite(self, power: int, of_count: bool) -> None:
+        # A sum of powers of n needs an exponent below -1, and within 1% of that no list nears it.
+        if self._fall - power * (1 if of_count else self._growth) < 1.01:
             raise NoAnswerError(
                 f"moment {power} is infinite, or as good as: share leaves a long queue so little "
                 f"spare capacity that p(n) falls only like n^-{self._fall:.3g}"
@@ -202,15 +187,14 @@ class Occupancy:
         """
         law, slowdowns = self.table(power + 1, start=start)
         logs = self._logs(slowdowns)[start:]
-        flows = (
-            np.exp(logs - logs.max()) * (np.arange(len(law)) + self._load * slowdowns + 1)[start:]
-        )
+        weights = np.exp(logs - logs.max())
+        flows = weights * (np.arange(len(law)) + self._load * slowdowns + 1)[start:]
         # The levels that are left out hold a hundredth of the tolerance, as in `Truncations`.
         size = 0
         for values in (slowdowns, np.abs(centred(law, slowdowns))):
             terms = (values[start:] / (values.max() or 1)) ** power
             left = np.cumsum((flows * terms)[::-1])
-            size = max(size, int((left > tol / 100 * np.exp(logs - logs.max()) @ terms).sum()))
+            size = max(size, int((left > tol / 100 * weights @ terms).sum()))
         return law[: start + size + 2], slowdowns[: start + size + 2]
 
     def _extend(self, levels: int) -> Floats:
@@ -221,13 +205,6 @@ class Occupancy:
 
 
 occupancy = kept(Occupancy)
-
-
-def _unsettled() -> ConvergenceError:
-    return ConvergenceError(
-        f"the sum over the number of jobs has not settled after {MAX_LEVELS:,} terms: "
-        "the queue is too long, or its load too near the capacity"
-    )
 
 
 def _settled(logs: Floats, levels: int) -> bool:

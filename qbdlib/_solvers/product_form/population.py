@@ -28,4 +28,4 @@ class OccupancyPopulation(TabulatedPopulation):
         """Higher moments reach further into the tail, so each gets a table of its own."""
         table, _, tail = self._occupancy.closed(k, of_count=True)
         head = float(table @ (np.arange(len(table)) - centre) ** k)
-        return tail.count_moment(k, -centre, DEFAULT_TOL, head) if tail else head
+        return tail.moment(k, -centre, DEFAULT_TOL, head) if tail else head
