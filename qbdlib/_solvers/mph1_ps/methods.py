@@ -39,6 +39,7 @@ def _inversion_cost(x: Problem, verb: Verb) -> float:
     """It does not depend on the load. A small tail is inverted once for each band of sizes."""
     # Given the size it goes after the scale function, whose default is a thousand times finer.
     fine = x.sized and not (x.question.tol_given and x.question.tol >= SIZED_TAIL_TOL / 10)
+    # The factors are rough, and only order the methods.
     effort = 30 if verb == Verb.SMALL_TAIL else 10 if fine else 1
     return effort * 4 * SMALL_SOLVE * (1 + x.model.size_phases**2 / 25)
 
@@ -53,17 +54,12 @@ def _chain_cost(x: Problem, verb: Verb) -> float:
     return chain_cost(x, verb, backlog(x, x.model.load)) / 5
 
 
+_BOUNDED = Verb.TAIL | Verb.BOUNDS
+
 METHODS = (
     Method("transform", Verb.ALGEBRA, _sojourn, _by_transform, _series_cost),
     Method("uniformization or inversion", Verb.TAIL, _has_chain, CheaperSojourn, _cheaper_cost),
     Method("inversion", Verb.TAIL, _has_tail, _by_transform, _inversion_cost),
-    Method(
-        "uniformization",
-        Verb.TAIL | Verb.BOUNDS,
-        _has_chain,
-        UniformizedSojourn,
-        _chain_cost,
-        Error.BOUND,
-    ),
+    Method("uniformization", _BOUNDED, _has_chain, UniformizedSojourn, _chain_cost, Error.BOUND),
     Method("tilted inversion", Verb.SMALL_TAIL, _sojourn, TiltedSojourn, _inversion_cost),
 )

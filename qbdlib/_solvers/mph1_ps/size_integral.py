@@ -19,6 +19,8 @@ from ..._base import Complexes, Floats, Integers
 from ..._compiled import compiled
 from ..._errors import ConvergenceError
 from ..._progress import Progress
+from ...laws import PhaseType
+from ...laws._phase_type import graded_form, longest_mean
 
 # Chebyshev points, rounded to multiples of 2**-_BITS so that squaring reaches each of them.
 _BITS = 9
@@ -154,7 +156,7 @@ def _integrate(
     """
     powers, ladder, rows, state = system
     size_matrix, initial, ones, size_ladder, size_rows, mass = size
-    widths, values, spare, owners = room
+    values, spare, owners = room
     levels, nodes, count, order = rows.shape
     panel_work = order * order + len(mass) * len(mass) + nodes * (count * order + len(mass) + 8)
     work, size_rungs = 0, np.int64(0)
@@ -179,11 +181,11 @@ def _integrate(
                 rungs = rungs if rungs > level + _BITS else level + _BITS + 1
                 owners[level] = len(matrices) - i
             mean, error = _panel(rows[level], size_rows[level], state, mass, powers, values)
-            width = widths[level]
+            width = math.ldexp(1.0, level)
             if not error * width <= thresholds[i]:
                 if level == 0:
                     return 0
-                level, patience = level - 1, 4
+                level, patience = level - 1, 4  # panels at this width, before a wider is tried
                 continue
             total += mean * width
             _step(state, ladder[level + _BITS], spare)
@@ -205,53 +207,46 @@ def _room(levels: int, readouts: Floats) -> list[Complexes]:
     order = readouts.shape[1]
     shapes = (levels + _BITS, order, order), (levels, len(_CHAIN) + 1, *readouts.shape), (order,)
     way_out = "give present as one number, or use a law with fewer phases"
-    check.at_most(
-        "the number of entries in the panels", sum(map(math.prod, shapes)), MAX_ENTRIES, way_out
-    )
+    entries = sum(map(math.prod, shapes))
+    check.at_most("the number of entries in the panels", entries, MAX_ENTRIES, way_out)
     arrays = [np.zeros(shape, dtype=complex) for shape in shapes]
     arrays[1][:, 0] = readouts
     return arrays
 
 
+def longest_size(law: PhaseType) -> float:
+    """A size that a job all but never reaches, even weighted by a high power."""
+    return 256 * longest_mean(law)
+
+
 def integrate_over_size(
-    matrices: Complexes,
-    readouts: Floats,
-    powers: Integers,
-    size: tuple[Floats, Floats, Floats, Floats],
-    span: tuple[Floats, float],
-    accuracy: Floats,
+    equations: tuple[Complexes, Floats, Integers], law: PhaseType, short: Floats, accuracy: Floats
 ) -> Complexes:
     """For each matrix B, the mean over the size x of (r₀v)^-p₀ Π (1 - rⱼv / r₀v)^pⱼ.
 
-    Here v = exp(Bx) e₀, the rⱼ are the `readouts` and the pⱼ their `powers`. That quantity must be
-    at most 1 / |v₀| in modulus. `size` is the initial law, the generator, the exit rates and the
-    vector of ones of a phase-type law, in any basis. `span` holds, for each matrix, a length over
-    which the integrand barely changes, and then one length past which the density is negligible.
+    The `equations` are the matrices B, the readouts rⱼ and their powers pⱼ, and v = exp(Bx) e₀.
+    That quantity must be at most 1 / |v₀| in modulus. The size has this `law`. For each matrix,
+    `short` is a length over which the integrand barely changes.
     """
-    initial, generator, exits, ones = size
-    exponents = np.frexp(span[0])[1].astype(np.int64)
+    matrices, readouts, powers = equations
+    generator, basis, inverse, ones = graded_form(law)
+    exponents = np.frexp(short)[1].astype(np.int64)
     # Near the rounding of the rules, only a panel with little mass passes, so allow narrower ones.
     least = int(exponents.min()) - (4 if accuracy.max() < 1e-13 else 0)
-    unit, levels = math.ldexp(0.5, least), max(2, math.frexp(span[1])[1] - least)
+    unit, levels = math.ldexp(0.5, least), max(2, math.frexp(longest_size(law))[1] - least)
     firsts = np.minimum(exponents + (_FIRST_LEVEL - least), levels - 1)
     system = powers, *_room(levels, readouts)
-    law = (
-        np.ascontiguousarray(generator.T * unit, dtype=complex),
-        initial.astype(complex),
-        ones.astype(float),
-        *_room(levels, exits[None] * unit),
-    )
-    room = (
-        2.0 ** np.arange(levels),
-        np.empty((len(_POINTS), 2), dtype=complex),
-        np.empty(len(ones) + readouts.shape[1], dtype=complex),
-    )
+    size_matrix = np.ascontiguousarray(generator.T * unit, dtype=complex)
+    initial, exits = (law.initial @ inverse).astype(complex), basis @ law.exit_rates * unit
+    size = size_matrix, initial, ones.astype(float), *_room(levels, exits[None])
+    values = np.empty((len(_POINTS), 2), dtype=complex)
+    spare = np.empty(len(ones) + readouts.shape[1], dtype=complex)
     matrices, thresholds = matrices * unit, accuracy / 4
     results = np.empty(len(matrices), dtype=complex)
     with Progress("transform", len(results), "points") as bar:
         while bar.done < len(results):
             rest = (array[bar.done :] for array in (matrices, firsts, thresholds, results))
-            done = _integrate(*rest, system, law, (*room, np.zeros(levels, np.int64)))
+            done = _integrate(*rest, system, size, (values, spare, np.zeros(levels, np.int64)))
             if not done:
                 cause = "the integral over the job size did not converge"
                 raise ConvergenceError(cause, way_out="use a wider tol or a lower load")

@@ -1,6 +1,5 @@
 """Sojourn times on one server with Poisson arrivals and phase-type sizes, by their transform."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -60,19 +59,20 @@ class TransformGivenSize(SizedSojourn):
         self._system = phase_transform(x)
 
     def _moment(self, k: int) -> Any:
-        values = [self._system.moment(k, x, self._tol) if x else 0.0 for x in self._each_size()]
-        return np.reshape(values, self._sizes.shape)
+        return self._about(k, np.zeros(self._sizes.size))
 
     def _variance(self) -> Any:
-        pairs = zip(self._each_size(), np.ravel(self._known_mean()), strict=True)
-        values = [self._system.moment(2, x, self._tol, mean) if x else 0.0 for x, mean in pairs]
-        return np.reshape(values, self._sizes.shape)
+        return self._about(2, np.ravel(self._known_mean()))
+
+    def _about(self, k: int, centres: Floats) -> Floats:
+        """Moment k for each size in turn, about its own centre. A job of size 0 takes no time."""
+        values = np.zeros(self._sizes.shape)
+        for i in tracked(np.flatnonzero(self._sizes), "moments", "sizes"):
+            values.flat[i] = self._system.moment(k, self._sizes.flat[i], self._tol, centres[i])
+        return values
 
     def _lst_at(self, size: float, s: Complexes) -> Complexes:
         return self._system.given_size(s, size)
-
-    def _each_size(self) -> Iterator[float]:
-        return tracked(self._sizes.ravel(), "moments", "sizes")
 
     def _atoms(self, size: float) -> tuple[Floats, Floats]:
         return self._system.atoms(size) if size else (np.zeros(1), np.ones(1))

@@ -18,10 +18,10 @@ import numpy as np
 from scipy.special import factorial, logsumexp
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, Integers
+from ..._base import EPS, Complexes, Floats, Integers, in_parts
 from ..._errors import ConvergenceError
 from ..._models.model import kept
-from ..._progress import parts, tracked
+from ..._progress import tracked
 from ..._results.continuous import probabilities
 from ..._results.small_tails import RELATIVE, SMALLEST, time_of
 from ...laws._phase_type import longest_mean
@@ -111,9 +111,8 @@ class _Piece:
             s = -(2 ** (np.array(new) / 8))
             logs, divisors = self._system.on_sizes(s, self._widths, self._width, 16)
             sums = logsumexp(logs.real + np.log(self.masses(16)), axis=1)
-            self._tilted.update(
-                zip(new, np.where((divisors > 0).all(axis=1), sums, math.nan), strict=True)
-            )
+            sums[~(divisors > 0).all(axis=1)] = math.nan
+            self._tilted.update(zip(new, sums, strict=True))
         bounds = np.append(np.log(self.masses(16).sum()), [self._tilted[k] for k in eighths])
         return bounds[: np.append(np.isnan(bounds), True).argmax()] + math.log(3)
 
@@ -122,11 +121,12 @@ class _Piece:
         order = self._system.order
         work = len(s) * order**2 * (steps + 30 * order)
         check.at_most("the count of operations on one contour", work, _MAX_WORK, "use sf")
-        values, masses = np.empty(len(s), dtype=complex), np.log(self.masses(steps))
-        for part in parts(len(s), 2**20 // (order * (order + steps)), "transform"):
-            logs = self._system.on_sizes(s[part], self._widths, self._width, steps)[0]
-            values[part] = np.exp(logs + masses).sum(axis=1)
-        return values
+
+        def means(points: Complexes) -> Complexes:
+            logs = self._system.on_sizes(points, self._widths, self._width, steps)[0]
+            return np.exp(logs + np.log(self.masses(steps))).sum(axis=1)
+
+        return in_parts(means, s, 2**20 // (order * (order + steps)), "transform")  # 16 MB a part
 
 
 class _Band:
@@ -172,7 +172,9 @@ class _Band:
         """The real part of the points s, the terms of the series, and its error at t = 0."""
         piece, logs = self._pieces[index], self._logs[index]
         # A tilt far above the resolution would magnify the kernel.
+        # The saddle point for 0.85 of the end, which is the middle of the band.
         best = int((logs - 0.85 * _TILTS)[2 * resolution >= _TILTS].argmin())
+        # The series stops ten widths out, where the Gaussian is exp(-50). The steps are empirical.
         terms = math.ceil(10 * resolution * _PERIOD / (2 * math.pi))
         steps = 2 ** math.ceil(math.log2(2.5 * resolution))
         s = contour((_MARGIN - _TILTS[best]) * _PERIOD, terms, _PERIOD)
@@ -180,6 +182,7 @@ class _Band:
         u = (s / resolution) ** 2 / 2
         kernel = np.exp(u) * ((-u[:, None]) ** _ORDERS @ (1 / factorial(_ORDERS)))
         weights = kernel / s / _PERIOD
+        # The factor is an empirical allowance for the squarings in the transform.
         rounding = 2000 * EPS * np.abs(weights).sum() * (mass + abs(values[0]))
         aliased = math.exp(logs[best] - _MARGIN * (_PERIOD + 0.7))
         return s[0].real, weights * (mass - values), rounding + aliased

@@ -26,8 +26,7 @@ from ..._errors import ConvergenceError
 from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.question import require
-from ...laws import PhaseType
-from ...laws._phase_type import graded_form, longest_mean, phase_times
+from ...laws._phase_type import graded_form
 from ...numerics.markov._exponential import (
     expm1_doublings,
     transition_doublings,
@@ -37,13 +36,21 @@ from ...numerics.transforms._inversion import FINEST_TOL
 from ...numerics.transforms._power_series import multiply, power, reciprocal
 from ..method import Problem
 from ..product_form.methods import permanent_jobs
-from .size_integral import integrate_over_size
-from .uniformization import other_jobs
+from .size_integral import integrate_over_size, longest_size
+from .uniformization import other_jobs, phase_in_service
 
 # Limits on time. Each point of the transform, and each node of a moment, squares dense matrices of
 # these orders.
 MAX_PHASES = 200
 MAX_MOMENT_ORDER = 1000
+# A limit on memory: 80 MB for their times, and as much for their masses.
+_MAX_ATOMS = 10**7
+# The nodes in each panel of a moment, until two rules agree. The first two are empirical, and are
+# close together because they are enough for most laws.
+_NODES = (12, 18, 32, 64, 128, 256)
+# Rough nanoseconds for an octave of times, which only choose between inversion and uniformization:
+# a fixed part, and one for each entry of the matrix, at the nodes of the panels.
+_OCTAVE_COST, _ENTRY_COST = 4e6, 1.5e5
 
 
 class PhaseTransform:
@@ -77,24 +84,19 @@ class PhaseTransform:
 
     @cached_property
     def _readouts(self) -> Floats:
-        others, v = self._others, np.eye(1, self.order)[0]
-        z = np.append(
-            0.0, others.initial @ phase_times(others) @ graded_form(others)[2] / others.mean()
-        )
+        """Rows that read the divisor from (v, u), and then z for each kind of job that is found."""
+        by_phase = np.column_stack([np.zeros(self.order - 1), graded_form(self._others)[2]])
+        v, z = np.eye(1, self.order), phase_in_service(self._others)[None] @ by_phase
         if self._found is None:
-            return np.array([v + self._load / (1 - self._load) * z])
-        by_phase = np.column_stack([np.zeros(self.order - 1), graded_form(others)[2]])
-        return np.vstack(
-            [v, (by_phase if np.ndim(self._found) else z[None])[np.ravel(self._found) > 0]]
-        )
+            return v + self._load / (1 - self._load) * z
+        return np.vstack([v, (by_phase if np.ndim(self._found) else z)[np.ravel(self._found) > 0]])
 
     def cost(self, octaves: int, tol: float) -> float:
         """The nanoseconds that inverting at times in this many octaves should take."""
         order = max(self.order, len(self.own.initial))
         if tol < FINEST_TOL or order > MAX_PHASES + 1:
             return math.inf
-        # A fixed part for each octave, and one for the dot products at the nodes of its panels.
-        return octaves * (4e6 + 1.5e5 * order**2)
+        return octaves * (_OCTAVE_COST + _ENTRY_COST * order**2)
 
     def given_size(self, s: Complexes, size: float) -> Complexes:
         """The transform for a job of this size, which is the first of `on_sizes`."""
@@ -102,6 +104,7 @@ class PhaseTransform:
         def logs(points: Complexes) -> Complexes:
             return self.on_sizes(points, 1, size, 1)[0][:, 0]
 
+        # A limit on memory, and on the time between two updates of the progress bar.
         return np.exp(in_parts(logs, s, 2**22 // self.order**3, "transform"))
 
     def on_sizes(self, s: Any, widths: int, width: float, steps: int) -> tuple[Complexes, Floats]:
@@ -137,11 +140,12 @@ class PhaseTransform:
         others, copies, found = self._others, int(self._powers[0]), self._found
         whole = with_absorbing_state(others.generator, others.exit_rates)
         stays = next(transition_doublings(whole, size))[:-1, :-1].sum(axis=1)
-        stay = others.initial @ phase_times(others) @ stays / others.mean()
+        stay = phase_in_service(others) @ stays
         if found is None:
             ratio = self._load * stay * math.exp(-self._arrival * size)
+            # The power of the ratio is then under exp(-40), with room for the binomial coefficient.
             count = math.ceil((40 + 4 * copies) / -math.log(max(ratio, 1e-9)))
-            n = np.arange(check.at_most("the number of atoms", count, 10**7, "lower the load"))
+            n = np.arange(check.at_most("the number of atoms", count, _MAX_ATOMS, "lower the load"))
             ways = gammaln(n + copies) - gammaln(copies) - gammaln(n + 1)
             logs = ways + copies * math.log1p(-self._load) + xlogy(n, self._load * stay)
         else:
@@ -157,20 +161,18 @@ class PhaseTransform:
         largest, resting = float(np.abs(s).max()), self._fastest()
         if not float(crowd) * largest + resting < 1e300:
             raise ConvergenceError(f"the transform at |s|={largest:.3g} is beyond a float's range")
-        generator, basis, inverse, ones = graded_form(own)
-        size = own.initial @ inverse, generator, basis @ own.exit_rates, ones
 
         def integral(z: Complexes) -> Complexes:
-            span = 1 / (crowd * np.abs(z) + resting), _longest(own)
+            shortest = 1 / (crowd * np.abs(z) + resting)
             # For large s the transform is small, and a density near 0 needs its relative accuracy.
             scales = own.exit_rates.max() / np.maximum(own.exit_rates.max(), z.real)
             system = self._matrices(z), self._readouts, self._powers
-            return integrate_over_size(*system, size, span, accuracy * scales)
+            return integrate_over_size(system, own, shortest, accuracy * scales)
 
-        return in_parts(integral, s, 2**22 // self.order**2, "transform")
+        return in_parts(integral, s, 2**22 // self.order**2, "transform")  # 64 MB of matrices
 
-    def moment(self, k: int, size: float, tol: float, centre: float = 0.0) -> float:
-        """The k-th moment for a job of this size. With the mean as `centre`, the variance."""
+    def moment(self, k: int, size: float, tol: float, centre: float) -> float:
+        """The k-th moment for a job of this size, about a `centre` of 0. About the mean, k is 2."""
         matrix = self._expanded(k, size, centre / size / self._powers[0])
         value, bulk = self._moments(k, next(expm1_doublings(matrix, size))[None, :, 0])
         error = 16 * EPS * bulk[0] / abs(value[0]) if value[0] > 0 else math.inf
@@ -207,24 +209,20 @@ class PhaseTransform:
         """
         own, unit = self.own, self.own.mean()
         matrix = self._expanded(k, unit, 0.0)
-        whole = with_absorbing_state(own.generator, own.exit_rates)
         first = 1 / self._fastest()
-        panels = math.ceil(math.log2(_longest(own) / first))
+        panels = math.ceil(math.log2(longest_size(own) / first))
         previous = error = math.inf
-        for points in (12, 18, 32, 64, 128, 256):
+        for points in _NODES:
             nodes, weights = roots_legendre(points)
             value = bulk = 0.0
             for offset, count in ((1, 1), (3, panels)):
-                rule = np.column_stack([nodes + offset, weights]) * first / 2
-                for x, weight in tracked(rule, f"moment {k}", "nodes"):
-                    states = [m[:, 0] for m in islice(expm1_doublings(matrix, x), count)]
-                    densities = [
-                        own.initial @ m[:-1, :-1] @ own.exit_rates
-                        for m in islice(transition_doublings(whole, x), count)
-                    ]
-                    masses = weight * 2.0 ** np.arange(count) * densities
+                scales = first / 2 * 2.0 ** np.arange(count)
+                sizes = np.outer(nodes + offset, scales)
+                masses = np.outer(weights, scales) * own.pdf(sizes)
+                for i in tracked(range(points), f"moment {k}", "nodes"):
+                    states = [m[:, 0] for m in islice(expm1_doublings(matrix, sizes[i, 0]), count)]
                     values, bulks = self._moments(k, np.array(states))
-                    value, bulk = value + masses @ values, bulk + masses @ bulks
+                    value, bulk = value + masses[i] @ values, bulk + masses[i] @ bulks
             error = (abs(value - previous) + 16 * EPS * bulk) / abs(value)
             if error <= tol / 4:
                 break
@@ -276,8 +274,3 @@ class PhaseTransform:
 
 
 phase_transform = kept(PhaseTransform)
-
-
-def _longest(law: PhaseType) -> float:
-    """A size that a job all but never reaches, even weighted by a high power."""
-    return 256 * longest_mean(law)

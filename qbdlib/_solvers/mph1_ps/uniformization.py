@@ -31,8 +31,9 @@ from ..method import Problem
 
 # A limit on memory: about a gigabyte while the chain is built.
 MAX_TRANSITIONS = 20_000_000
-# Nanoseconds to build one transition and to apply one.
-_BUILD_COST, _STEP_COST = 150, 1.5
+# Rough nanoseconds, which only choose between this method and inversion: to set up any chain, to
+# build one transition, to apply one, and to sum the Poisson weights of one time.
+_SETUP_COST, _BUILD_COST, _STEP_COST, _TIME_COST = 2e6, 150, 1.5, 3e4
 
 
 def other_jobs(x: Problem) -> tuple[PhaseType, Any]:
@@ -58,15 +59,14 @@ class PhaseChain:
         too_large = self._transitions > MAX_TRANSITIONS or self._work(t) > MAX_WORK
         if too_large or 64 * EPS * self._steps(t) > self._tol:
             return math.inf
-        return 2e6 + _BUILD_COST * self._transitions + _STEP_COST * self._work(t) + 3e4 * len(t)
+        building = _SETUP_COST + _BUILD_COST * self._transitions
+        return building + _STEP_COST * self._work(t) + _TIME_COST * len(t)
 
     def prepared(self, t: Floats) -> Uniformization:
         """The uniformized chain, if it can reach these times within the limits."""
-        way_out = "use sf with method='inversion'"
-        check.at_most(
-            "uniformization's count of transitions", self._transitions, MAX_TRANSITIONS, way_out
-        )
-        check.at_most("uniformization's count of operations", self._work(t), MAX_WORK, way_out)
+        what, way_out = "uniformization's count of", "use sf with method='inversion'"
+        check.at_most(f"{what} transitions", self._transitions, MAX_TRANSITIONS, way_out)
+        check.at_most(f"{what} operations", self._work(t), MAX_WORK, way_out)
         return self._uniformized
 
     def bounds(self, t: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +88,7 @@ class PhaseChain:
         if isinstance(self._found, np.ndarray):
             budget *= max(multinomial(self._others, self._found), 1e-30)
         flow, extra = (1 - load) * self._arrival * self.own.mean(), 0
-        for _ in range(8):
+        for _ in range(8):  # a fixed point, which enters its own equation only by a logarithm
             chance = budget / (load + flow * (start + extra + 1))
             extra = max(math.ceil(math.log(chance) / math.log(load)), 1)
         return start + extra + 1
@@ -96,9 +96,7 @@ class PhaseChain:
     @cached_property
     def _transitions(self) -> int:
         others, own = self._others, self.own
-        moves = sum(
-            map(np.count_nonzero, (others.initial, others.exit_rates, others.generator > 0))
-        )
+        moves = int((np.vstack([others.initial, others.exit_rates, others.generator]) > 0).sum())
         per_count = len(own.initial) * moves + np.count_nonzero(own.generator)
         return how_many(len(others.initial), self._cap) * int(per_count)
 
@@ -140,8 +138,12 @@ class PhaseChain:
 phase_chain = kept(PhaseChain)
 
 
+def phase_in_service(law: PhaseType) -> Floats:
+    """The law of the phase of a job that is found in service."""
+    return law.initial @ phase_times(law) / law.mean()
+
+
 def multinomial(law: PhaseType, counts: Integers) -> Any:
     """The probability of these numbers of jobs by phase, given their total (Section 3.1)."""
-    spread = law.initial @ phase_times(law) / law.mean()
-    logs = (xlogy(counts, spread) - gammaln(counts + 1)).sum(axis=-1)
+    logs = (xlogy(counts, phase_in_service(law)) - gammaln(counts + 1)).sum(axis=-1)
     return np.exp(gammaln(counts.sum(axis=-1) + 1) + logs)
