@@ -41,6 +41,7 @@ def tail_transform(law: Law, s: Complexes) -> Complexes:
     def integrals(waves: Floats) -> Complexes:
         return (np.exp(-1j * waves * centres) * _panels(masses, waves * radii)).sum(axis=1)
 
+    # A limit on memory: about a million pairs of a wave and a node at a time.
     return in_parts(integrals, s.imag[:, None], 1 + 2**20 // nodes.size, "transform")
 
 

@@ -113,7 +113,7 @@ class FcfsTime(Sojourn):
             return discounted_times(law, s - rate, rate, 1)[:, 0]
         if not self._discrete:
             return tail_transform(law, s)
-        (values, probs), size = self._atoms, 2**20 // len(self._atoms[0])
+        (values, probs), size = self._atoms, 2**20 // len(self._atoms[0])  # 16 MB at a time
         return in_parts(lambda z: -np.expm1(-np.outer(z, values)) @ probs / z, s, size, "transform")
 
     def _with_residual(self, x: Floats) -> Floats:

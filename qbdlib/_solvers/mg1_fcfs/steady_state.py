@@ -27,6 +27,8 @@ from ..limited.census import Census, listed
 
 # A limit on time, which grows with the square of the number of jobs.
 MAX_JOBS = 20_000
+# So many probabilities are kept, since they take only milliseconds and serve most calls.
+_FIRST_JOBS = 256
 WAY_OUT = "move the load away from the capacity, or use a wider tol"
 
 
@@ -62,7 +64,8 @@ class FcfsQueue:
         check.at_most("room", room, MAX_JOBS, way_out)
         more = self._more_than(room + 64)
         left = _left_behind(*more, room)
-        # The mean number of arrivals in one service beyond the first n.
+        # The mean number of arrivals in one service beyond the first n. A light tail has ended 64
+        # counts past the room, and its `rest` is then only rounding, which would swamp a loss.
         rest = self.load - more[1].sum()
         excess = np.cumsum(more[1][::-1])[::-1] + (rest if rest > 1e-13 * self.load else 0.0)
         lost = left @ excess[room - np.maximum(np.arange(room), 1)]
@@ -115,7 +118,7 @@ class _Arrivals(Population):
 
     @cached_property
     def _first(self) -> Floats:
-        return self._queue.probabilities(256)
+        return self._queue.probabilities(_FIRST_JOBS)
 
     def _moment_about(self, k: int, centre: float) -> float:
         orders = np.arange(k + 1)

@@ -17,7 +17,6 @@ or refuse one, and never enter a result.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,10 +25,10 @@ from scipy import sparse
 from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
 from ..._errors import ConvergenceError
-from ..._progress import tracked
+from ..._progress import parts, tracked
 from ..markov._exponential import expm1_doublings
 from ._fourier import before, contour, fourier_sum, kink_error, taper
-from ._time_inversion import TimeInversion, same_speed, speed_classes
+from ._time_inversion import TimeInversion
 
 # Each term of the series needs a dense exponential, whose cost is the cube of the states.
 _MAX_DENSE = 400
@@ -51,6 +50,11 @@ _STEP_OVERHEAD, _PRODUCTS = 40_000, 30
 _USUAL_TERMS, _USUAL_STEPS_PER_JUMP, _USUAL_WAVE_STEPS = 100, 4, 1000
 # The inversion in time may take this many times that usual work before it is given up.
 _PATIENCE = 4
+# A time this near to an atom, relative to its size, is on it: `_by_squaring` resolves no more.
+_ON_ATOM = 1e-7
+# A series has resolved a kink once its last wave turns this many radians between that and the time.
+# It is empirical, and affects only which kink is extrapolated and how soon a series is given up.
+_KINK_RADIANS = 20
 
 
 class _Frame(NamedTuple):
@@ -65,23 +69,22 @@ class Accumulated:
     """P{Y(t) < amount}, for a chain with these `jumps`, `speeds` and `start`."""
 
     def __init__(self, jumps: Any, speeds: Floats, start: Floats, amount: float) -> None:
-        self._speeds, self._labels = speed_classes(speeds)
+        self._amount, self.in_time = amount, TimeInversion(jumps, speeds, start, amount)
+        self._speeds, self._labels = self.in_time.distinct, self.in_time.labels
         leaving = sparse.diags_array(jumps.sum(axis=1))
         self._whole = sparse.csr_array((jumps - leaving).T)
-        self._unchanged = sparse.csr_array((same_speed(jumps, self._labels) - leaving).T)
+        self._unchanged = sparse.csr_array((self.in_time.within - leaving).T)
         self._start, self._rate = start, float(leaving.diagonal().max())
         # For one term: two sparse products on complex numbers, and six passes over the states.
         self._step_work = 4 * self._whole.nnz + 12 * len(start)
-        self._amount, self.in_time = amount, TimeInversion(jumps, speeds, start, amount)
-        with np.errstate(all="ignore"):
-            self._atoms = np.where(self._speeds > 0, amount / self._speeds, np.inf)
+        self._atoms = self.in_time.times
 
     def short_of(self, t: Floats, tol: float, mean: float) -> Floats:
         """At finite times from 0 on. `mean` is the mean time at which the amount is reached."""
         early = before(t, self._atoms.min())
         values = np.where(early, 1.0, 0.0)
         groups: dict[_Frame, list[int]] = {}
-        # By Markov's inequality nothing is left at the latest times.
+        # By Markov's inequality, at most a twentieth of `tol` is left at the latest times.
         pending = ~early & before(t, self._atoms.max()) & (t * tol < 20 * mean)
         values[pending] = self._by_inversion_in_time(t[pending], tol, mean)
         for i in np.flatnonzero(np.isnan(values)).tolist():
@@ -109,6 +112,7 @@ class Accumulated:
         """The scale 0 says that only the atoms can lie between the amount and that end."""
         amount, (slowest, fastest) = self._amount, self._speeds[[0, -1]]
         above, below = fastest * t - amount, amount - slowest * t
+        # The plain frame serves if both ends are far from the amount. The quarters are empirical.
         if not amount or (above > amount / 4 and slowest < fastest / 4):
             return _Frame(1, 0.0, amount)
         sign, speed, distance = (-1, fastest, above) if above < below else (1, slowest, below)
@@ -126,7 +130,7 @@ class Accumulated:
         """
         pending, result = np.arange(len(t)), np.empty(len(t))
         plain, better = np.full((2, len(t)), complex(np.nan))
-        on_atom = np.array([(np.abs(self._atoms - time) < 1e-7 * time).any() for time in t])
+        on_atom = np.array([(np.abs(self._atoms - time) < _ON_ATOM * time).any() for time in t])
         change = np.full(len(t), np.nan)
         for terms in _TERMS.tolist():
             new = self._series(frame, t[pending], terms, tol, mean)
@@ -142,9 +146,9 @@ class Accumulated:
             # While a kink is too near to resolve, the change falls only like a power of the length.
             works = self._works(frame, t[pending[left]], mean)
             most = max([terms, *_TERMS[works <= MAX_WORK]])
-            power = np.where(last < 6 * change, 2, 3)
+            power = np.where(last < 6 * change, 2, 3)  # a doubling then gains 4, or 8
             best = np.fmin(change, np.abs(new - plain)) * (terms / most) ** power
-            hopeless = left & (np.abs(angles) * most < 20) & (best > tol / 3)
+            hopeless = left & (np.abs(angles) * most < _KINK_RADIANS) & (best > tol / 3)
             if hopeless.any() and works[2 * terms >= _TERMS][-1] > _QUICK_WORK:
                 pending = pending[hopeless]
                 break
@@ -163,16 +167,14 @@ class Accumulated:
             ahead = self._amount - self._amount / times * time
             each = np.pi * frame.sign * np.clip(ahead, -frame.scale, frame.scale) / frame.scale
             # The error that a kink leaves falls off like a normal density.
-            angles[i] = each[np.argmax(np.log(masses) - (terms * each / 20) ** 2)]
+            angles[i] = each[np.argmax(np.log(masses) - (terms * each / _KINK_RADIANS) ** 2)]
         return angles
 
     def _works(self, frame: _Frame, t: Floats, mean: float) -> Floats:
         """The operations for each length of the series."""
         end, lengths = min(t.max(), _LAST_MEANS * mean), _TERMS.tolist()
-        return np.minimum(
-            [self._squaring(frame, terms, len(t)) for terms in lengths],
-            [self._marching(frame, terms, end) for terms in lengths],
-        )
+        squaring = [self._squaring(frame, terms, len(t)) for terms in lengths]
+        return np.minimum(squaring, [self._marching(frame, terms, end) for terms in lengths])
 
     def _drift(self, frame: _Frame) -> float:
         """Within this time, the paths at the two extreme speeds drift two scales apart."""
@@ -210,9 +212,8 @@ class Accumulated:
             return complex(short + masses @ before(time, atoms))
 
         drift, pace = self._drift(frame), self._pace(terms)
-        marching = partial(self._marching, frame, terms)
         squaring = self._squaring(frame, terms, len(t))
-        if squaring < marching(min(t.max(), _LAST_MEANS * mean)):
+        if squaring < self._marching(frame, terms, min(t.max(), _LAST_MEANS * mean)):
             _check_work(squaring)
             # Rounding in the diagonal makes or destroys this much probability.
             if EPS / 2 * self._rate * min(t.max(), mean) > tol:
@@ -220,14 +221,14 @@ class Accumulated:
                 way_out = "use a wider tol, or the mean and the variance"
                 raise ConvergenceError(cause, way_out=way_out)
             return self._by_squaring(t, gains, atoms.min() or mean, tail)
-        _check_work(marching(min(t.max(), mean)))
+        _check_work(self._marching(frame, terms, min(t.max(), mean)))
         results, now, left = np.zeros(len(t), dtype=complex), 0.0, 1.0
         plain, spread = self._start, np.outer(self._start, np.ones(len(z), dtype=complex))
         for i in np.argsort(t):
             # Stop now and then, to lengthen the steps and to see whether anything is left.
             while left >= tol / 20:
                 target = min(t[i], max(2 * now, min(mean, drift)))
-                _check_work(marching(target))
+                _check_work(self._marching(frame, terms, target))
                 steps = math.ceil((target - now) * (pace + 2 * terms / max(drift, now))) or 1
                 h = (target - now) / steps
                 advance = (self._split if now <= drift else self._relaxed)(gains, h)
@@ -249,12 +250,11 @@ class Accumulated:
     def _relaxed(self, gains: Complexes, h: float) -> Callable[[Any], Any]:
         """The exponential step of Cox and Matthews (2002), for when the fast waves have died."""
         x = -h * gains
-        small = np.abs(x) < 1e-3
+        small = np.abs(x) < 1e-3  # the series and the formula then both have ten digits or more
         safe = np.where(small, 1.0, x)
         second = np.where(small, 1 / 2 + x / 6 + x * x / 24, (np.expm1(safe) - safe) / safe**2)
-        decay, first, second = (
-            each[self._labels] for each in (np.exp(x), h * (1 + x * second), h * second)
-        )
+        by_speed = np.exp(x), h * (1 + x * second), h * second
+        decay, first, second = (each[self._labels] for each in by_speed)
 
         def advance(v: Any) -> Any:
             flow = (self._whole @ v.view(float)).view(complex)
@@ -268,39 +268,28 @@ class Accumulated:
     ) -> Complexes:
         """Reach each time, to seven digits of `unit`, by the binary digits of its steps."""
         quantum = min(unit, 1 / self._rate if self._rate else unit) * 2.0**-22
-        steps = np.rint(t / quantum)
+        steps, size = np.rint(t / quantum), len(self._start)
 
         def evolved(matrices: Any) -> Any:
-            states = np.tile(
-                self._start[:, None].astype(matrices.dtype), (len(matrices), 1, len(t))
-            )
+            states = np.zeros((len(matrices), size, len(t)), matrices.dtype) + self._start[:, None]
             ladder = expm1_doublings(matrices, quantum)
             for bit in range(math.frexp(steps.max())[1]):
                 states += next(ladder) @ states * (np.floor(steps / 2.0**bit) % 2)
             return states
 
-        whole, identity = self._whole.toarray(), np.eye(len(self._start))
-        parts = np.array_split(
-            gains[self._labels].T,
-            1 + gains.shape[1] * len(whole) * max(len(whole), len(t)) // 2**21,
-        )
-        transforms = [
-            evolved(whole - part[:, None] * identity).sum(axis=1)
-            for part in tracked(parts, "the tail given the size", "blocks")
-            if len(part)
-        ]
-        rows = np.vstack([np.empty((0, len(t))), *transforms]).T
+        whole, transforms = self._whole.toarray(), np.empty((gains.shape[1], len(t)), complex)
+        at_once = 2**21 // (size * max(size, len(t)))  # a stack of matrices then takes 32 MB
+        for part in parts(len(transforms), at_once, "the tail given the size"):
+            losses = gains[self._labels, part].T[:, None] * np.eye(size)
+            transforms[part] = evolved(whole - losses).sum(axis=1)
         unchanged = evolved(self._unchanged.toarray()[None])[0].T
-        return np.array(
-            [tail(*case) for case in zip(t, steps * quantum, unchanged, rows, strict=True)]
-        )
+        return np.array(list(map(tail, t, steps * quantum, unchanged, transforms.T)))
 
 
 def _check_work(work: float) -> None:
     way_out = "the rates are too fast for this size, so use a wider tol"
-    check.at_most(
-        "the count of operations for the tail", math.ceil(min(work, 1e30)), MAX_WORK, way_out
-    )
+    count = math.ceil(min(work, 1e30))  # the work may be infinite
+    check.at_most("the count of operations for the tail", count, MAX_WORK, way_out)
 
 
 def _step(generator: Any, values: Any, h: float) -> Any:

@@ -44,7 +44,7 @@ def fourier_sum(values: Any, damping: float, x: Any) -> Complexes:
     blocks[..., :terms] = 2 * values
     blocks[..., 0] /= 2
     blocks, sums = blocks.reshape(*rows, width, width), np.empty((*rows, len(points)), complex)
-    for part in parts(len(points), 2**18 // width, "series"):
+    for part in parts(len(points), 2**18 // width, "series"):  # 4 MB for each row
         angles = 2j * np.pi * np.outer(np.arange(width), points[part])
         sums[..., part] = (blocks @ np.exp(angles) * np.exp(width * angles)).sum(axis=-2)
     return (sums * np.exp(damping * points)).reshape((*rows, *np.shape(x)))

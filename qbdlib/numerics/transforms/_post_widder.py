@@ -62,8 +62,8 @@ class PostWidder:
     def _checked(self, clocks: "_Clocks", t: float, floor: float, error: float) -> float:
         first, rough = math.frexp(FIRST_EVENTS)[1] - math.frexp(t)[1] - 1, math.inf
         for power in range(first, first + _DOUBLINGS):
-            value, last, hazard = _estimate(clocks, t, power, floor * error / 4)
-            if value is None:
+            value, last, hazard = clocks.estimate(t, power, floor * error / 4)
+            if not value:
                 return 0.0
             fewest = self._fewest(t, hazard) if self._fewest else 0.0
             if fewest > math.ldexp(t, first + _DOUBLINGS - 1):
@@ -76,13 +76,29 @@ class PostWidder:
 
 
 class _Clocks:
-    """Extends the `known` aₖ of the clock with each rate 2 ** power."""
+    """The clocks with the rates 2 ** power, for one call. They extend the `known` aₖ."""
 
     def __init__(self, outlasting: Outlasting, known: dict[int, list[float]]) -> None:
         self._outlasting, self._known = outlasting, known
         self._running: dict[int, Iterator[float]] = {}
 
-    def first(self, count: int, power: int) -> Floats:
+    def estimate(self, t: float, power: int, negligible: float) -> tuple[float, float, float]:
+        """The tail, or 0 if it is `negligible`; the size of its last terms; and the hazard rate."""
+        n = math.ldexp(t, power)
+        # Each aₖ costs a solve, so they are taken only sixteen at a time.
+        for count in range(math.ceil(n) + 16, math.ceil(n) + _MAX_SADDLE, 16):
+            a = self._first(count, power)
+            k = np.arange(1, len(a) - _MAX_ORDER)
+            # The tail is at most aₖ over the probability of k events by t.
+            if (np.abs(a[k]) < negligible * gammainc(k, n)).any():
+                return 0.0, 0.0, 0.0
+            if not a.min() > 0:
+                break
+            if len(saddles := k[k * a[k + 1] >= n * a[k]]):
+                return _expansion(a[saddles[0] :], int(saddles[0]), n, t)
+        raise ConvergenceError(f"the tail near t={t:.6g} is lost in rounding")
+
+    def _first(self, count: int, power: int) -> Floats:
         """a₀ and the next `count`."""
         known = self._known.setdefault(power, [1.0])
         if len(known) <= count:
@@ -95,24 +111,6 @@ class _Clocks:
             self._running = dict([*self._running.items(), (power, run)][-_HELD:])
             known.extend(islice(run, goal - len(known)))
         return np.array(known[: count + 1])
-
-
-def _estimate(
-    clocks: _Clocks, t: float, power: int, negligible: float
-) -> tuple[float | None, float, float]:
-    """The tail, or None if it is `negligible`; the size of its last terms; and the hazard rate."""
-    n = math.ldexp(t, power)
-    for count in range(math.ceil(n) + 16, math.ceil(n) + _MAX_SADDLE, 16):
-        a = clocks.first(count, power)
-        k = np.arange(1, len(a) - _MAX_ORDER)
-        # The tail is at most aₖ over the probability of k events by t.
-        if (np.abs(a[k]) < negligible * gammainc(k, n)).any():
-            return None, 0.0, 0.0
-        if not a.min() > 0:
-            break
-        if len(saddles := k[k * a[k + 1] >= n * a[k]]):
-            return _expansion(a[saddles[0] :], int(saddles[0]), n, t)
-    raise ConvergenceError(f"the tail near t={t:.6g} is lost in rounding")
 
 
 def _expansion(a: Floats, k: int, n: float, t: float) -> tuple[float, float, float]:

@@ -7,9 +7,8 @@ from ..._base import Floats
 
 def multiply(first: Floats, second: Floats) -> Floats:
     """The product."""
-    terms = [
-        (first[..., : k + 1] * second[..., k::-1]).sum(axis=-1) for k in range(first.shape[-1])
-    ]
+    orders = range(first.shape[-1])
+    terms = [(first[..., : k + 1] * second[..., k::-1]).sum(axis=-1) for k in orders]
     return np.stack(terms, axis=-1)
 
 

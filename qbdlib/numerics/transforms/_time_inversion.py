@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import betainc
 
-from ..._base import EPS, Complexes, Floats, Integers
+from ..._base import EPS, Complexes, Floats
 from ..._progress import tracked
 from ..markov._banded import reach
 from ..markov._krylov import ShiftInvert
@@ -27,6 +27,9 @@ from ._fourier import before, contour, fourier_sum
 _TERMS = (24, 32, 48, 64, 96, 128, 192, 256, 384)
 # A point that needs a larger Krylov space ends the series, and the caller takes another route.
 _MOST_VECTORS = 96
+# Below this tolerance the period doubles. The short one would ask the transform for tol^1.5 / 36,
+# which is then under 3e-11. The switch is empirical, and affects only whether a series settles.
+_FINE_TOL = 1e-6
 # In operations, for one point. Each state takes part in the solves, by the width of its band, and
 # in the orthogonalization of some thirty vectors. The rest is Python and small matrices.
 _SOLVES_COST, _BASIS_COST, _POINT_COST = 150, 2000, 5_000_000
@@ -35,42 +38,39 @@ _SOLVES_COST, _BASIS_COST, _POINT_COST = 150, 2000, 5_000_000
 _SHIFT, _SHIFT_PER_RADIAN = 6.0, 0.7
 
 
-def speed_classes(speeds: Floats) -> tuple[Floats, Integers]:
-    """The distinct speeds, up to rounding, and the index of each state's."""
-    distinct, index = np.unique(speeds, return_inverse=True)
-    new = np.append(True, np.diff(distinct) > 1e-13 * distinct[1:])
-    return distinct[new], (np.cumsum(new) - 1)[index]
-
-
-def same_speed(jumps: Any, labels: Integers) -> Any:
-    """The jumps that leave the speed as it is."""
-    entries = jumps.tocoo()
-    return selected(entries, labels[entries.row] == labels[entries.col])
-
-
 class TimeInversion:
     """The time to give a positive `amount`, for a chain with these `jumps`, `speeds` and `start`.
 
     All times within an octave share their values of the transform, which are kept.
+
+    Attributes:
+        distinct: The speeds, in rising order. Those that differ only by rounding are one.
+        labels: The index among them of each state's speed.
+        within: The jumps that leave the speed as it is.
+        times: The time that the amount takes at each of the distinct speeds.
     """
 
     def __init__(self, jumps: Any, speeds: Floats, start: Floats, amount: float) -> None:
         self._jumps, self._speeds, self._start, self._amount = jumps.tocsr(), speeds, start, amount
         self._known: dict[tuple[int, float], list[tuple[complex, float]]] = {}
+        values, index = np.unique(speeds, return_inverse=True)
+        new, entries = np.append(True, np.diff(values) > 1e-13 * values[1:]), jumps.tocoo()
+        self.distinct, self.labels = values[new], (np.cumsum(new) - 1)[index]
+        self.within = selected(entries, self.labels[entries.row] == self.labels[entries.col])
+        with np.errstate(all="ignore"):
+            self.times = np.where(self.distinct > 0, amount / self.distinct, np.inf)
 
     @cached_property
     def atoms(self) -> tuple[Floats, Floats, float]:
         """The time at each speed, the chance of keeping that speed, and the chances' error."""
-        running, (speeds, labels) = self._speeds > 0, speed_classes(self._speeds)
-        within = same_speed(self._jumps, labels)
+        running, labels, within = self._speeds > 0, self.labels, self.within
         changes = np.maximum((self._jumps - within).sum(axis=1), 0.0)[running]
         rates = _SHIFT / self._amount * self._speeds[running]
         solve = Resolvent(within[running][:, running], rates + changes, EPS)
         readout = sparse.csr_array((self._start, (labels, np.arange(len(labels)))))[:, running]
         space = ShiftInvert(lambda v: solve(rates * v), np.ones(len(rates)), readout, solve.noise)
         masses, errors = space.read(np.array([_SHIFT]), lambda _, e: e.max(axis=1) < 1e-12)
-        with np.errstate(over="ignore"):
-            return self._amount / speeds[speeds > 0], masses[0, speeds > 0], float(errors.max())
+        return self.times[self.distinct > 0], masses[0, self.distinct > 0], float(errors.max())
 
     def work(self, terms: int = _TERMS[1]) -> float:
         """The operations for one octave of times."""
@@ -86,7 +86,7 @@ class TimeInversion:
         """
         times, masses, atom_error = self.atoms
         # A longer period needs more terms, but magnifies the transform's errors less.
-        octave, stretch = math.frexp(t.max())[1], 2 if tol >= 1e-6 else 4
+        octave, stretch = math.frexp(t.max())[1], 2 if tol >= _FINE_TOL else 4
         period, damping = math.ldexp(stretch, octave), math.log(20 / tol)
         accuracy = tol / 8 * math.exp(-damping / stretch)
         known, x = self._known.setdefault((octave, tol), []), t / period
@@ -108,7 +108,8 @@ class TimeInversion:
             gap = np.abs(long - short)
             settled = (gap <= tol / 5) & (noise <= tol / 4)
             result[pending[settled]] = long.real[settled]
-            # Beside an atom the gap closes only like a power of the length.
+            # Beside an atom the gap closes only like a power of the length. So give up early
+            # if the longest series has under two waves up to that atom, and a cube would not do.
             slow = (distances[pending] * ladder[-1] < 2) & (terms >= _TERMS[2])
             pending = pending[~(settled | slow & (gap * (terms / ladder[-1]) ** 3 > tol / 5))]
             if not len(pending):
