@@ -164,11 +164,11 @@ class LevelDependentQueue(Queue):
         Its slope is the reciprocal of the capacity that a permanent job receives in the long run.
         `present` and `phase` are as in ``sojourn``, and change only the offset.
         """
-        question = self._question(None, present, phase)
+        question = self._question(0.0, present, phase)  # with a size, the job has no phases
         model, mean = self._levels, self.service.mean()
 
         def numbers(cap: int) -> Floats:
-            chain, job = model.chain(cap, 1), model.job(cap, question.present, question.phase)
+            chain, job = model.chain(cap, 1), LevelChains(model, question).jobs(cap)[0]
             law, slope, costs = relative_costs(job)
             load = mean * law @ chain.accepted
             return np.array([slope, job.start @ costs, law @ chain.capacities, load])

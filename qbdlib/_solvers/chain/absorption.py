@@ -16,50 +16,41 @@ from ... import _checks as check
 from ..._base import EPS, Complexes, Floats
 from ..._results.continuous import ContinuousSojourn
 from ..._results.question import Question, require
-from ...laws import PhaseType
 from ...numerics.markov._krylov import bands
 from ...numerics.markov._poisson import poisson_range
-from ...numerics.markov._resolvent import Resolvent
+from ...numerics.markov._resolvent import Solver
 from ...numerics.markov._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
 from ...numerics.transforms._inversion import FourierInverter
-from .by_resolvent import MARGIN, OCTAVES, SOLVE_ACCURACY, Solver, UnknownSize
-from .tagged_job import TaggedJob, with_own_phase
+from .by_resolvent import MARGIN, OCTAVES, SOLVE_ACCURACY, UnknownSize
+from .tagged_job import TaggedJob
 from .truncation import Refinement, absolute
 
 # One band of the Krylov method costs about as much as this many steps of uniformization.
 _STEPS_PER_BAND = 1500
 # A step of uniformization may lose this much to rounding, with room for the bounds' other terms.
-STEP_NOISE = 256 * EPS
+_STEP_NOISE = 256 * EPS
 
 
 class AbsorptionTime(UnknownSize):
-    """The time that `job` takes to receive an amount of service with the law `own`."""
+    """The time until `job` leaves, at the rates `speeds`, as `TaggedJob.with_size` makes them."""
 
-    def __init__(self, job: TaggedJob, own: PhaseType, tol: float, method: str = "auto") -> None:
-        self._job, self._own, self._method = job, own, method
-        self._phases = len(own.initial)
-        self._jumps, exits = job.jumps.tocsr(), job.speeds * own.exit_rates[0]
-        if self._phases > 1:
-            self._jumps, exits = with_own_phase(job.jumps, job.speeds, own)
-        start = np.outer(job.start, own.initial).ravel()
-        super().__init__(start, np.repeat(job.one, self._phases), exits, tol)
-        self._is_chain = self._jumps.data.min(initial=0.0) >= 0 and start.min() >= 0
-        self._rate = float((self._jumps.sum(axis=1) + exits).max())
+    def __init__(self, job: TaggedJob, tol: float, method: str = "auto") -> None:
+        super().__init__(job.start, job.one, job.speeds, tol)
+        self._job, self._jumps, self._method = job, job.jumps, method
+        self._rate = float((job.jumps.sum(axis=1) + job.speeds).max())
 
     def _timed(self, vector: Any) -> Any:
-        return (self._job.clock @ vector.reshape(-1, self._phases)).ravel()
+        return self._job.clock @ vector
 
     def _shifted(self, s: complex) -> Solver:
-        if not s:
-            return self._at_zero
-        return self._resolvent(self._exits + s * self._job.clock.diagonal().repeat(self._phases))
+        return self._resolvent(self._exits + s * self._job.clock.diagonal()) if s else self._at_zero
 
     def distribution(self, t: Floats, density: bool) -> Floats:
         """The tail or the density, by the method that was asked for or should cost less."""
         if self._method == "uniformization":
             return self._by_uniformization(t, density)
         if self._method == "auto" and self._few_steps(t):
-            if self._is_chain:
+            if self._job.is_chain:
                 return self._by_uniformization(t, density)
             tail, error = self._uniformized.sf(t)
             if error <= self._tol / 4:  # a grid's terms can grow
@@ -70,7 +61,7 @@ class AbsorptionTime(UnknownSize):
         missed = ~(errors <= self._tol)
         if self._method == "auto" and missed.any():
             # A backlog that drains at a steady pace is a wave, which a Krylov space holds badly.
-            if self._is_chain and self._work(t[missed]) <= MAX_WORK:
+            if self._job.is_chain and self._work(t[missed]) <= MAX_WORK:
                 values[missed] = self._by_uniformization(t[missed], density)
                 return values
             if not density or t[missed].min() * self._exits.max() >= 1:
@@ -80,8 +71,8 @@ class AbsorptionTime(UnknownSize):
         return values
 
     def _few_steps(self, t: Floats) -> bool:
-        steps, count = self._steps(t), len(bands(t, OCTAVES))
-        return steps < _STEPS_PER_BAND * count and steps * STEP_NOISE < self._tol
+        steps, krylov = self._steps(t), _STEPS_PER_BAND * len(bands(t, OCTAVES))
+        return steps < max(krylov, self._job.wave_steps) and steps * _STEP_NOISE < self._tol
 
     def _by_uniformization(self, t: Floats, density: bool) -> Floats:
         self._check_work(t)
@@ -104,19 +95,14 @@ class AbsorptionTime(UnknownSize):
         """Below its top level a truncated chain is the true one, so to reach it is to escape."""
         if self._job.start_error_bound is None:
             return self._uniformized, 0.0
-        kept = np.repeat(self._job.levels < self._job.levels.max(), self._phases)
+        kept = self._job.levels < self._job.levels.max()
         rows, exits, start = self._jumps[kept], self._exits[kept], self._start
         escapes, missing, floor = rows[:, ~kept].sum(axis=1), start[~kept].sum(), self._tol / MARGIN
         chain = Uniformization(rows[:, kept], exits, start[kept], floor, escapes, missing)
         return chain, self._job.start_error_bound()
 
     def _resolvent(self, killing: Any) -> Solver:
-        diagonal = self._job.diagonal
-        if diagonal is not None:
-            # The job's own changes of phase are a proper generator, whose exits are in `killing`.
-            own = np.kron(self._job.speeds, self._own.generator.diagonal() + self._own.exit_rates)
-            diagonal = np.repeat(diagonal, self._phases) + own
-        return Resolvent(self._jumps, killing, self._tol * SOLVE_ACCURACY, diagonal)
+        return self._job.resolvent(killing, self._tol * SOLVE_ACCURACY)
 
     @cached_property
     def _inverter(self) -> FourierInverter:
@@ -138,7 +124,7 @@ class AbsorptionTime(UnknownSize):
 
     def _steps(self, t: Floats) -> int:
         end = float(t.max())
-        if self._is_chain and end * self._rate > 10 * _STEPS_PER_BAND:
+        if self._job.is_chain and end * self._rate > 10 * _STEPS_PER_BAND:
             end = min(end, self._horizon)
         return poisson_range(min(end * self._rate, 1e300))[1]
 

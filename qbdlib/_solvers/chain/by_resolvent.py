@@ -19,7 +19,7 @@ special case. Exponentials and differential equations are read from a Krylov spa
 """
 
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +28,7 @@ from ..._base import EPS, Complexes, Floats
 from ..._progress import tracked
 from ..._results.question import require
 from ...numerics.markov._krylov import Recent, ShiftInvert, fitted_bands
+from ...numerics.markov._resolvent import Solver
 
 # A Krylov space grows until its error estimate is the tolerance over this. The rest of the
 # tolerance is left to the truncation, and to an estimate that is too low.
@@ -46,15 +47,6 @@ _SPEED_NOISE = 4 * EPS
 # A mean slowdown this near to that of a state differs from it by the rounding of a solve, or by so
 # little beside the standard deviation that either may serve as the centre.
 _SAME_SLOWDOWN = 1e-12
-
-
-class Solver(Protocol):
-    """Multiplies by an inverse, with the relative error `noise`."""
-
-    @property
-    def noise(self) -> float: ...
-
-    def __call__(self, right: Any) -> Any: ...
 
 
 def octaves_for(order: int) -> int:

@@ -16,9 +16,9 @@ from ..._base import EPS, Complexes, Floats
 from ..._results.question import Question, require
 from ..._results.with_atoms import SizedSojourn
 from ...numerics.markov._krylov import Recent
-from ...numerics.markov._resolvent import Resolvent
+from ...numerics.markov._resolvent import Solver
 from ...numerics.transforms._accumulated import Accumulated
-from .by_resolvent import SOLVE_ACCURACY, KnownSize, Solver
+from .by_resolvent import SOLVE_ACCURACY, KnownSize
 from .relative_costs import Outages, relative_cost_mean, series_moments
 from .tagged_job import TaggedJob
 from .truncation import Refinement, absolute
@@ -52,19 +52,20 @@ class GivenSize(KnownSize):
 
     def _shifted(self, per_time: complex, per_service: float, exact: bool = False) -> Solver:
         killing = per_service * self.job.speeds + per_time * self.job.clock.diagonal()
-        return self._resolvent(killing, exact)
-
-    def _resolvent(self, killing: Any, exact: bool = False) -> Solver:
-        accuracy = EPS if exact else self._tol * SOLVE_ACCURACY
-        return Resolvent(self.job.jumps, killing, accuracy, self.job.diagonal)
+        return self.job.resolvent(killing, EPS if exact else self._tol * SOLVE_ACCURACY)
 
 
 class SojournGivenSize(SizedSojourn):
-    """The law by size, from a chain. The size 0 stands for the limit of a vanishing job."""
+    """The law by size, from a chain. The size 0 stands for the limit of a vanishing job.
 
-    def __init__(self, question: Question, chains: Refinement[GivenSize]) -> None:
+    If a smaller chain is enough for the moments of that job, it is given as `brief`.
+    """
+
+    def __init__(
+        self, question: Question, chains: Refinement[GivenSize], brief: TaggedJob | None = None
+    ) -> None:
         super().__init__(question)
-        self._chains = chains
+        self._chains, self._brief = chains, brief
 
     def _moment(self, k: int) -> Any:
         method = self._question.method
@@ -104,7 +105,7 @@ class SojournGivenSize(SizedSojourn):
             if real.any():
                 values[real] = positive(solver, self._sizes[real])
             if not real.all():
-                values[~real] = vanishing(solver.job)
+                values[~real] = vanishing(self._brief or solver.job)
             return values
 
         return self._chains.settle(answer, order=order)

@@ -54,7 +54,5 @@ def shared_levels(grid: Grid, lowest: int, down: Any, local: Any, up: Any) -> tu
     for weights, sources, targets, block in steps:
         i, j = np.nonzero(block)
         rows, columns = phases * sources[:, None] + i, phases * targets[:, None] + j
-        parts.append([each.ravel() for each in (weights[:, None] * block[i, j], rows, columns)])
-    rates, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    rates[rows == columns] = 0.0
-    return assembled(rates, rows, columns, len(jobs) * phases), np.repeat(jobs, phases)
+        parts.append((np.outer(weights, block[i, j]).ravel(), rows.ravel(), columns.ravel()))
+    return assembled(parts, len(jobs) * phases, diagonal=False), np.repeat(jobs, phases)

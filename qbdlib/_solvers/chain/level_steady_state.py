@@ -7,12 +7,11 @@ exponential sizes the levels that repeat are matrix-geometric, and need no trunc
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ... import _checks as check
 from ..._base import EPS, Floats, sums_by
@@ -25,15 +24,15 @@ from ...laws import Exponential, PhaseType
 from ...laws._arrivals import check_connected
 from ...laws._phase_type import longest_mean
 from ...numerics.markov._elimination import closed_classes, stationary
-from ...numerics.markov._qbd import MAX_PHASES, first_passage
-from ...numerics.markov._resolvent import Resolvent
-from ...numerics.markov._sparse import selected
-from .level_generator import LevelChain
-from .level_grid import grid_for, shared_levels
-from .level_plane import LevelPlane
-from .matrix_geometric import MatrixTail, Powers, normalised, rate_powers
-from .tagged_job import START_NOISE, TaggedJob, check_cap
+from ...numerics.markov._grid import Grid
+from ...numerics.markov._qbd import MAX_PHASES
+from ...numerics.markov._resolvent import Resolvent, steady_weights
+from .level_generator import LevelChain, truncated
+from .level_grid import grid_for
+from .matrix_geometric import MatrixTail, QbdPowers, normalised
+from .tagged_job import check_cap
 from .truncation import Grids, Solver, TruncatedPopulation, Truncations, absolute, by_count
+from .two_phase_grid import Plane, plane_for
 
 # Enough for two heights, with and without a permanent job, for each of two questions.
 _KEPT_CHAINS = 8
@@ -48,16 +47,18 @@ class LevelModel:
 
     def __init__(self, levels: tuple[Level, ...], law: PhaseType, unbounded: bool) -> None:
         self.levels, self.law, self.top = levels, law, len(levels) - 1
-        self._powers: Powers | None = None
+        self._powers: QbdPowers | None = None
         self.decay: float | None = None
         # That of the levels that repeat.
         self.load: float | None = None
-        self._chains: dict[tuple[int, int], LevelChain] = {}
+        # ``chain(cap, permanent)`` has at most `cap` jobs, of which 0 or 1 are permanent.
+        self.chain = lru_cache(_KEPT_CHAINS)(partial(truncated, levels, law))
         if unbounded:
             levels = (*levels[:-1], self._with_excursions(levels[-1]))
-        self._exponential = LevelChain(levels, self.top, Exponential(1 / law.mean()))
-        if len(law.initial) == 1 and not unbounded:
-            self._chains[self.top, 0] = self._exponential
+        if unbounded or len(law.initial) > 1:
+            self._exponential = truncated(levels, Exponential(1 / law.mean()), self.top, 0)
+        else:
+            self._exponential = self.chain(self.top, 0)
         self._check_steady_state(self._exponential)
         # With no environment, sharing makes the population depend on the mean size alone.
         self.insensitive = all(len(level.arrivals) == 1 for level in levels) and all(
@@ -84,40 +85,10 @@ class LevelModel:
         """The truncations that suit such a job."""
         return Truncations(build, self.base(present), self.decay, tol)
 
-    def chain(self, cap: int, permanent: int = 0) -> LevelChain:
-        """The chain on at most `cap` jobs. The last few are kept."""
-        chain = self._chains.pop((cap, permanent), None)
-        chain = chain or LevelChain(self.levels, cap, self.law, permanent)
-        self._chains = dict([*self._chains.items(), ((cap, permanent), chain)][-_KEPT_CHAINS:])
-        return chain
-
-    def job(self, cap: int, present: int | None, phase: int | None) -> TaggedJob:
-        """An accepted job. A start in one given state needs no steady state to be possible."""
-        chain = self.chain(cap, 1)
-        chosen = _matching(chain.levels, chain.phases, present, phase)
-        flows = chosen * (1.0 if chosen.sum() == 1 else self.chain(cap).after_arrival(chain))
-        job = TaggedJob.on_states(chain.jumps, chain.speeds, flows, chain.levels)
-
-        def error_bound() -> float:
-            if chosen.sum() == 1:
-                return 0.0
-            # The condition magnifies the steady state's error by the inverse of its probability.
-            magnified = 2 * self.chain(cap).accepted.max() / flows.sum()
-            return magnified * self._truncation_error(cap) + START_NOISE
-
-        return job if self.decay is None else replace(job, start_error_bound=error_bound)
-
-    def graded_job(self, points: int, present: int | None, phase: int | None) -> TaggedJob:
-        """`job`, with the high levels on a grid."""
-        if len(self.law.initial) == 1:
-            jumps, speeds, flows, levels, phases = self._on_line(points, present or 0)
-        else:
-            plane = self._plane(points, present or 0)
-            jumps, speeds, flows = plane.jumps(1), plane.speeds(), plane.flows()
-            levels, phases = np.rint(plane.jobs).astype(int) + 1, plane.phases
-        chosen = _matching(levels, phases, present, phase)
-        flows = chosen * (1.0 if chosen.sum() == 1 else flows)
-        return TaggedJob.on_states(jumps, speeds, flows, levels)
+    def starts(self, cap: int) -> Floats:
+        """The rates at which accepted jobs start in each state of ``chain(cap, 1)``."""
+        chain = self.chain(cap, 0)
+        return chain.after_arrival(chain.law, self.chain(cap, 1))
 
     @cached_property
     def has_grids(self) -> bool:
@@ -127,38 +98,38 @@ class LevelModel:
         alike = len({len(level.arrivals) for level in self.levels}) == 1
         return alike and bool(self._exponential.law[: self.width(0)].any())
 
-    def _plane(self, points: int, present: int) -> LevelPlane:
-        assert self.decay is not None
-        likely, scale = int(self._exponential.law[: self.width(0)].argmax()), 1 / (1 - self.decay)
-        return LevelPlane(self.levels, self.law, scale, max(self.top, present + 1), points, likely)
-
-    def _on_line(self, points: int, present: int) -> tuple[Any, Floats, Floats, Any, Any]:
-        """For exponential sizes: the jumps, and each state's speed, flow, level and phase."""
+    def on_grid(self, points: int, present: int) -> tuple[LevelChain, Floats]:
+        """The chain of a job that finds `present` others, on a grid, and its `starts`."""
+        if len(self.law.initial) == 2:
+            queue, weights = self._on_plane(points, present)
+            chain = LevelChain(self.levels, queue.rows, 1)
+            return chain, queue.after_arrival(weights, chain)
+        # With exponential sizes, R gives the weights of the levels that repeat.
         assert self._powers is not None
-        top, width, (down, local, up) = self.top, self.width(self.top), self._blocks
-        tail = MatrixTail(self._exponential.law[-width:], self._powers)
-        grid = grid_for(tail, max(present - top + 1, 0), points, down + local + up)
-        high, jobs = shared_levels(grid, top + 1, down, local, up)
-        # This chain ends with the grid's first level, and holds the jumps to it and back.
-        chain = self.chain(top + 1, 1)
-        low, size = len(chain.levels) - width, len(chain.levels) - width + len(jobs)
-        border = chain.jumps.tocoo()
-        kept = np.minimum(border.row, border.col) < low
-        jumps = sparse.block_diag([sparse.csr_array((low, low)), high], format="csr")
-        jumps += selected(border, kept, size)
-        levels = np.append(chain.levels[:low], np.rint(jobs).astype(int))
-        phases = np.append(chain.phases[:low], np.arange(len(jobs)) % width)
-        speeds = np.append(chain.speeds[:low], self.levels[-1].capacities[phases[low:]] / jobs)
-        flows = np.append(self._exponential.after_arrival(chain)[:low], tail.on(grid) @ up)
-        return jumps, speeds, flows, levels, phases
+        queue, (down, local, up) = self._exponential, self._powers.blocks
+        tail = MatrixTail(queue.law[-len(up) :], self._powers)
+        repeating = grid_for(tail, max(present - self.top + 1, 0), points, down + local + up)
+        grid = Grid(self.top + repeating.singles, repeating.widths, points)
+        chain = LevelChain(self.levels, Plane(self.law, [grid]), 1)
+        starts = queue.after_arrival(queue.law, chain)
+        starts[chain.levels > self.top] = (tail.on(repeating) @ up).ravel()
+        return chain, starts
 
-    def _truncation_error(self, cap: int) -> float:
+    def _on_plane(self, points: int, present: int) -> tuple[LevelChain, Floats]:
+        """The queue on a plane, and the weights of its steady state."""
+        assert self.decay is not None
+        scales, exact = np.full(2, 1 / (1 - self.decay)), max(self.top, present + 1)
+        plane = plane_for(self.law, scales, exact, points, self.width(0), own_phases=2)
+        queue, empty = LevelChain(self.levels, plane, 0), self._exponential.law[: self.width(0)]
+        return queue, steady_weights(queue.jumps, likely=int(empty.argmax()))
+
+    def truncation_error(self, cap: int) -> float:
         """A bound on the total variation between the truncated stationary law and the true one.
 
         Between visits to one state, the two chains agree until an arrival is lost. So the laws
         differ by at most the rate of losses times the mean time back to that state after one.
         """
-        chain, last = self.chain(cap), self.levels[-1]
+        chain, last = self.chain(cap, 0), self.levels[-1]
         if last.down is not None and len(self.law.initial) > 1:
             raise unsupported(
                 "guaranteed bounds with on_departure, phase-type sizes and no limit on the jobs"
@@ -182,15 +153,15 @@ class LevelModel:
             return GeometricPopulation(tail, masses, tol) if tail else TabulatedPopulation(masses)
         if self.decay is None:
             return TabulatedPopulation(self._by_count(self.top)[1])
-        grids = Grids(self._on_plane, tol) if self.has_grids else None
+        grids = Grids(self._by_node, tol) if self.has_grids else None
         return TruncatedPopulation(self.truncations(self._by_count, tol=tol), grids)
 
     def _by_count(self, cap: int) -> tuple[Floats, Floats]:
-        return by_count(self.chain(cap).levels, self.chain(cap).law)
+        return by_count(self.chain(cap, 0).levels, self.chain(cap, 0).law)
 
-    def _on_plane(self, points: int) -> tuple[Floats, Floats]:
-        plane = self._plane(points, 0)
-        return plane.jobs, plane.weights
+    def _by_node(self, points: int) -> tuple[Floats, Floats]:
+        queue, weights = self._on_plane(points, 0)
+        return queue.jobs, weights
 
     def flows(self) -> tuple[float, float]:
         """The long-run rates of the arrivals that are accepted and blocked, in `closed_form`."""
@@ -211,7 +182,7 @@ class LevelModel:
             return blocked / (accepted + blocked)
         if not any((level.arrivals > level.accepted).any() for level in self.levels):
             return 0.0
-        return self.truncations(self.chain).settle(fraction)
+        return self.truncations(lambda cap: self.chain(cap, 0)).settle(fraction)
 
     def offered_load(self) -> float:
         """With a last level: the work that is offered, over the mean capacity at that level.
@@ -234,8 +205,10 @@ class LevelModel:
 
         def cells(cap: int) -> Floats:
             chain = self.chain(cap, permanent)
-            law = self.job(cap, None, None).start if permanent else chain.law
-            return sums_by(chain.places, law)[: sum(map(self.width, levels))]
+            law = self.starts(cap) if permanent else chain.law
+            firsts = np.cumsum([0, *map(self.width, range(permanent, cap))])
+            places = firsts[chain.levels - permanent] + chain.phases
+            return sums_by(places, law / law.sum())[: sum(map(self.width, levels))]
 
         levels = range(permanent, check_cap(count) + permanent)
         exact = partial(self.truncations(int, count).settle, cells, absolute)
@@ -279,11 +252,9 @@ class LevelModel:
         # Poisson's equation, made regular by a term of rank one.
         poisson = phases * (moves.max() or 1) - moves
         self._phase_spread = float(np.ptp(np.linalg.solve(poisson, drifts + self._spare)))
-        passage = first_passage(down, last.environment, up)
-        self._blocks = down, last.environment, up
-        self._powers = rate_powers(*self._blocks, passage, phases)
+        self._powers = QbdPowers((down, last.environment, up), phases)
         self.decay = self._powers.envelope
-        jumps = last.environment + up @ passage
+        jumps = last.environment + up @ self._powers.passage
         return replace(last, accepted=0 * last.accepted, environment=jumps)
 
     @staticmethod
@@ -303,13 +274,3 @@ class LevelModel:
                 f"the queue sticks at level {chain.levels[first[0]]}, where no job comes or goes; "
                 "make some arrival_rates and capacities positive"
             )
-
-
-def _matching(levels: Any, phases: Any, present: int | None, phase: int | None) -> Any:
-    """A mask of the states in which a job with these conditions can start."""
-    chosen = np.ones(len(levels), dtype=bool)
-    if present is not None:
-        chosen &= levels == present + 1
-    if phase is not None:
-        chosen &= phases == phase
-    return chosen

@@ -4,8 +4,8 @@ From the first level J that repeats, π(J + n) = π(J) Rⁿ. So the mass of thos
 π(J) (I - R)⁻¹, and their binomial moment j is π(J) Rʲ (I - R)^-(j + 1).
 """
 
-from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -15,7 +15,7 @@ from ..._errors import ConvergenceError
 from ..._results.geometric import Tail
 from ...numerics.markov._elimination import occupation_times
 from ...numerics.markov._grid import Grid
-from ...numerics.markov._qbd import Balance, level_balance, level_times
+from ...numerics.markov._qbd import Balance, Blocks, first_passage, level_balance, level_times
 
 # A backlog of 2¹⁰⁰ jobs is past any load that a float can tell from 1.
 _MAX_DOUBLINGS = 100
@@ -67,6 +67,13 @@ class Powers:
             self._squares.append(square)
         return self._squares[min(doublings, len(self._squares) - 1)]
 
+    def advance(self, row: Floats, count: int) -> Floats:
+        """row R ** count, with one square for each binary digit."""
+        for bit in range(count.bit_length()):
+            if count >> bit & 1:
+                row = row @ self.square(bit)
+        return row
+
     @cached_property
     def decay(self) -> float:
         """The spectral radius, kept below 1."""
@@ -90,20 +97,22 @@ class Powers:
     @cached_property
     def _visits(self) -> Floats:
         assert self.balance is not None
-        weights = self.balance.weights
-        return occupation_times(
-            self.rate.T * weights / weights[:, None], self.balance.slack / weights
-        )
+        weights, slack = self.balance.weights, self.balance.slack
+        return occupation_times(self.rate.T * weights / weights[:, None], slack / weights)
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
         return lu_factor((np.eye(len(self.rate)) - self.rate).T)
 
 
-def rate_powers(down: Floats, local: Floats, up: Floats, passage: Floats, phases: Floats) -> Powers:
-    """R of a QBD, from its blocks, its G, and the stationary law of its `phases`."""
-    times = level_times(down, local, up, passage)
-    return Powers(up @ times, level_balance(phases, down, up, passage, times))
+class QbdPowers(Powers):
+    """R of the QBD with these `blocks`, whose `phases` have this stationary law. `passage` is G."""
+
+    def __init__(self, blocks: Blocks, phases: Floats) -> None:
+        down, _, up = self.blocks = blocks
+        self.phases, self.passage = phases, first_passage(*blocks)
+        times = level_times(*blocks, self.passage)
+        super().__init__(up @ times, level_balance(phases, down, up, self.passage, times))
 
 
 def _positive(balance: Balance, rate: Floats) -> Balance | None:
@@ -137,7 +146,7 @@ class MatrixTail(Tail):
 
     def after(self, count: int) -> "MatrixTail":
         """The tail without its first `count` levels."""
-        return MatrixTail(next(self._walk(self.first, np.array([count]))), self.powers)
+        return MatrixTail(self.powers.advance(self.first, int(count)), self.powers)
 
     def levels(self, count: int) -> Floats:
         """The first `count` levels, one a row."""
@@ -154,7 +163,7 @@ class MatrixTail(Tail):
 
     def beyond(self, count: int) -> Floats:
         """The sum of all but the first `count` levels, by phase."""
-        return next(self._walk(self.mass, np.array([count])))
+        return self.powers.advance(self.mass, int(count))
 
     def doublings(self, small: float) -> int:
         """The least k for which 2ᵏ levels shrink every row by the factor `small`."""
@@ -191,16 +200,11 @@ class MatrixTail(Tail):
 
     def _totals(self, row: Floats, n: Floats) -> Floats:
         distinct, back = np.unique(n, return_inverse=True)
-        return np.array([level.sum() for level in self._walk(row, distinct)])[back]
-
-    def _walk(self, row: Floats, rising: np.ndarray) -> Iterator[Floats]:
-        here = 0
-        for target in map(int, rising):
-            for bit in range((target - here).bit_length()):
-                if (target - here) >> bit & 1:
-                    row = row @ self.powers.square(bit)
-            here = target
-            yield row
+        totals = []
+        for here, there in pairwise([0, *map(int, distinct)]):
+            row = self.powers.advance(row, there - here)
+            totals.append(row.sum())
+        return np.array(totals)[back]
 
 
 def normalised(rows: list[Floats], powers: Powers) -> tuple[list[Floats], MatrixTail]:

@@ -10,7 +10,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln, xlogy
 
 from ..._base import Floats
@@ -18,12 +17,10 @@ from ..._errors import ConvergenceError
 from ..._results.continuous import ContinuousSojourn, probabilities
 from ..._results.question import Question
 from ..._results.small_tails import RELATIVE, SMALLEST, time_of
-from ...laws import PhaseType
 from ...numerics.markov._banded import reach
-from ...numerics.markov._resolvent import Resolvent
 from ...numerics.markov._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
 from ...numerics.transforms._post_widder import FIRST_EVENTS, PostWidder
-from .tagged_job import TaggedJob, with_own_phase
+from .tagged_job import TaggedJob
 from .truncation import Grids, Refinement, Solver
 
 # A probability that is dropped, as a millionth of the smallest tail that is given.
@@ -38,49 +35,43 @@ _POINTS, REACH = (8, 10, 12, 14, 17, 20, 24, 28, 33, 40), 3
 
 
 class SmallTail:
-    """The time that `job` takes to receive an amount of service with the law `own`.
+    """The time until `job` leaves, at the rates `speeds`, as `TaggedJob.with_size` makes them.
 
-    If some rates are negative, as on a grid, only the method of `PostWidder` applies. A chain with
-    a quicker solver than `Resolvent` gives it as ``solver(killing, accuracy)``.
+    If some rates are negative, as on a grid, only the method of `PostWidder` applies.
     """
 
-    def __init__(self, job: TaggedJob, own: PhaseType, solver: Any = None) -> None:
-        jumps, exits = with_own_phase(job.jumps, job.speeds, own)
-        start: Any = np.kron(job.start, own.initial)
-        self._jumps, self._exits, self._start = sparse.csr_array(jumps), exits, start
-        self._solver = solver or partial(Resolvent, self._jumps)
-        self._is_chain = jumps.data.min(initial=0.0) >= 0 and start.min() >= 0
-        self._rate = float((jumps.sum(axis=1) + exits).max())
+    def __init__(self, job: TaggedJob) -> None:
+        self._job, self._rate = job, float((job.jumps.sum(axis=1) + job.speeds).max())
         self._steps_taken = 0
         self._erlang = PostWidder()
 
     def sf(self, t: Floats, floor: float) -> Floats:
         """The tail to within a quarter of ``RELATIVE × max(tail, floor)``."""
-        states = len(self._start)
+        job, states = self._job, len(self._job.start)
         steps = _last_step(self._rate * min(float(t.max()), 1e300 / self._rate))
-        work = (steps - self._steps_taken) * (self._jumps.nnz + 2 * states + STEP_OVERHEAD)
+        work = (steps - self._steps_taken) * (job.jumps.nnz + 2 * states + STEP_OVERHEAD)
         # Erlang times take this many solves, each with a band's width of operations for a state.
         solves = 4 * FIRST_EVENTS * (2 + math.log2(t.max()) - math.log2(t.min()))
-        other = solves * (states * (20 + min(reach(self._jumps), 60)) + 2 * STEP_OVERHEAD)
-        if not (self._is_chain and work <= max(other, _LITTLE_WORK)):
+        other = solves * (states * (20 + min(reach(job.jumps), 60)) + 2 * STEP_OVERHEAD)
+        if not (job.is_chain and work <= max(other, _LITTLE_WORK)):
             try:
                 return self._erlang.sf(self._outlasting, t, floor, RELATIVE / 4)
             except ConvergenceError:
                 # A backlog that drains at a steady pace is a wave, which Erlang times blur.
-                if not (self._is_chain and work <= MAX_WORK):
+                if not (job.is_chain and work <= MAX_WORK):
                     raise
         return self._by_uniformization(t, steps)
 
     def _outlasting(self, rate: float) -> Iterator[float]:
-        solve, vector = self._solver(self._exits + rate, _SOLVE_ACCURACY), np.ones(len(self._start))
+        solve, vector = self._job.resolvent(self._job.speeds + rate, _SOLVE_ACCURACY), self._job.one
         while True:
             vector = solve(rate * vector)
             vector[np.abs(vector) < 1e-200] = 0.0  # subnormal numbers are slow
-            yield float(self._start @ vector)
+            yield float(self._job.start @ vector)
 
     @cached_property
     def _uniformized(self) -> Uniformization:
-        return Uniformization(self._jumps, self._exits, self._start, _NOTHING)
+        return Uniformization(self._job.jumps, self._job.speeds, self._job.start, _NOTHING)
 
     def _by_uniformization(self, t: Floats, steps: int) -> Floats:
         known, values = self._uniformized.survival(steps), np.zeros(len(t))

@@ -109,7 +109,7 @@ class TaggedChains:
             return GivenSize(jobs(count)[0], tol)
         kind: Any = SmallTail if small else partial(AbsorptionTime, tol=tol, method=method)
         pairs = zip(self.laws, jobs(count), strict=True)
-        return [(share, kind(job, law)) for (share, law), job in pairs]
+        return [(share, kind(job.with_size(law))) for (share, law), job in pairs]
 
 
 class ChainSojourn(Delegating):

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..._base import Floats, Integers
 from ..._errors import ModelError, TooLargeError
 from ..._models.levels import MAX_LEVELS
 from ...laws import PhaseType
-from ...numerics.markov._counts import rank
+from ...numerics.markov._resolvent import Resolvent, Solver
+from .counts import Counts
 
 # The limits keep a chain and its factors to about a gigabyte.
 MAX_STATES = 1_000_000
@@ -26,8 +28,9 @@ START_NOISE = 1e-12
 class TaggedJob:
     """The process with one permanent job: G* in Núñez Queija (1999).
 
-    Functions of the state are vectors, and `jumps` holds the rates off the diagonal. The job is
-    served at `speeds`, and `start` averages a function over the state just after its arrival.
+    Functions of the state are vectors, and the CSR matrix `jumps` holds the rates off the diagonal.
+    The job is served at `speeds`, and `start` averages a function over the state just after its
+    arrival.
 
     The same algebra serves when functions are held as coefficients of polynomials. Then the
     generator has a `diagonal` of its own, `one` is the constant function, and the matrix `clock`
@@ -43,6 +46,11 @@ class TaggedJob:
     diagonal: Floats | None = None
     # If the top level is a truncation: a bound on the error of `start`, in total variation.
     start_error_bound: Callable[[], float] | None = None
+    # A quicker way than `Resolvent` for a chain of some special form, as `resolvent` is called.
+    solver: Callable[[Any, float], Any] | None = None
+    # The steps of uniformization within which the chain is a wave that has yet to pass. Until then
+    # a Krylov space holds it badly.
+    wave_steps: int = 0
 
     @classmethod
     def on_states(
@@ -52,6 +60,36 @@ class TaggedJob:
         check_flow(flows.sum())
         one, clock = np.ones(len(speeds)), sparse.eye_array(len(speeds))
         return cls(jumps, speeds, flows / flows.sum(), levels, one, clock, None, error_bound)
+
+    @cached_property
+    def is_chain(self) -> bool:
+        """Whether it is a true Markov chain. A grid has negative rates and weights."""
+        return self.jumps.data.min(initial=0.0) >= 0 and self.start.min() >= 0
+
+    def resolvent(self, killing: Any, accuracy: float) -> Solver:
+        """The inverse of diag(killing) - G*, to this relative `accuracy`."""
+        if self.solver:
+            return self.solver(killing, accuracy)
+        return Resolvent(self.jumps, killing, accuracy, self.diagonal)
+
+    def with_size(self, own: PhaseType) -> "TaggedJob":
+        """The job with its own phase in the state, if its size has the law `own`.
+
+        The `speeds` of the result are the rates at which the job leaves. So it is a job whose size
+        is exponential with mean 1, and its sojourn is the time until the chain is absorbed.
+        """
+        phases = len(own.initial)
+        if phases == 1:
+            return replace(self, speeds=self.speeds * own.exit_rates[0])
+        jumps, exits = with_own_phase(self.jumps, self.speeds, own)
+        start = np.outer(self.start, own.initial).ravel()
+        levels, one = self.levels.repeat(phases), self.one.repeat(phases)
+        clock, diagonal = sparse.kron(self.clock, sparse.eye_array(phases), "csr"), self.diagonal
+        if diagonal is not None:
+            # The job's own changes of phase are a proper generator, without the exits.
+            changes = np.kron(self.speeds, own.generator.diagonal() + own.exit_rates)
+            diagonal = diagonal.repeat(phases) + changes
+        return TaggedJob(jumps, exits, start, levels, one, clock, diagonal, self.start_error_bound)
 
 
 def check_flow(rate: float) -> None:
@@ -93,29 +131,13 @@ def check_phases(phases: int, cap: int, own_phases: int = 1) -> None:
 
 
 def phase_moves(counts: Integers, law: PhaseType, arrivals: Floats, speeds: Floats) -> Any:
-    """The rates between the rows of `counts`, as jobs arrive, change phase and leave.
-
-    For each row, `arrivals` is the arrival rate and `speeds` the speed of a job in each phase.
-    """
-    phases = len(law.initial)
-    # Phase number `phases` stands for the outside.
-    table = np.block([[law.generator, law.exit_rates[:, None]], [law.initial, 0.0]])
-    intensities = np.column_stack([counts * speeds, arrivals])
-    units = np.eye(phases + 1, phases, dtype=np.int64)
-    rows, columns, rates = [], [], []
-    for source, target in np.argwhere(table > 0):
-        active = np.flatnonzero(intensities[:, source])
-        rows.append(active)
-        columns.append(rank(counts[active] + (units[target] - units[source])))
-        rates.append(intensities[active, source] * table[source, target])
-    entries = np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(len(counts), len(counts)))
+    """The rates between the rows of `counts`, as jobs arrive, change phase and leave."""
+    return Counts(law, counts).jumps(arrivals, speeds)
 
 
 def with_own_phase(jumps: Any, speeds: Floats, own: PhaseType) -> tuple[Any, Any]:
     """Add the tagged job's own phase to the state: the new jumps, and its rates of leaving."""
     others = sparse.kron(jumps, sparse.eye_array(len(own.initial)), format="csr")
-    itself = sparse.kron(
-        sparse.diags_array(speeds), check.off_diagonal(own.generator), format="csr"
-    )
+    changes = check.off_diagonal(own.generator)
+    itself = sparse.kron(sparse.diags_array(speeds), changes, format="csr")
     return others + itself, np.kron(speeds, own.exit_rates)

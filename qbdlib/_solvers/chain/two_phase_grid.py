@@ -6,7 +6,6 @@ weights average a smooth function of the two counts, but are not probabilities. 
 
 import math
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +14,8 @@ from ... import _checks as check
 from ..._base import Floats
 from ...laws import PhaseType
 from ...numerics.markov._grid import Grid, first_width
+from ...numerics.markov._sparse import Entries, entries_of
+from .counts import Counts
 from .tagged_job import check_cap
 
 # The factors of a plane fill in, so it may have fewer states than a chain.
@@ -24,59 +25,44 @@ MAX_STATES = 250_000
 FOLDS = 12
 
 
-class Plane:
-    """The pairs of counts, one a row of `counts`, for sizes with this `law`.
+class Plane(Counts):
+    """The counts at the nodes of one of the `grids` for each phase of the sizes."""
 
-    The counts up to `exact` are all kept. Above it each falls off by about e in `scales` jobs. A
-    finer plane has more `points`, and reaches higher. Each pair will stand for `states` states,
-    and the tagged job's size for `own_phases` more.
-    """
+    def __init__(self, law: PhaseType, grids: list[Grid]) -> None:
+        axes = np.meshgrid(*(grid.nodes for grid in grids), indexing="ij")
+        super().__init__(law, np.stack(axes, axis=-1).reshape(-1, len(axes)))
+        # A grid's own step up loses the arrivals at its end.
+        self._grids, self._full = grids, np.zeros_like(self._full)
 
-    def __init__(
-        self,
-        law: PhaseType,
-        scales: Floats,
-        exact: int,
-        points: int,
-        states: int = 1,
-        own_phases: int = 1,
-    ) -> None:
-        first = max(first_width(points) // 2, 2 * points, check_cap(exact) + 1)
-        # The backlog may start at `exact`, and two planes that both ended there would agree. The
-        # coarsest reaches e⁻¹⁷ of the tail, and each finer one further, so that they test that too.
-        reaches = exact + (FOLDS + points) * scales
-        widths = [_widths(first, reach, points, len(scales)) for reach in reaches]
-        pairs = math.prod(first + points * len(panels) for panels in widths)
-        size = pairs * states * own_phases
-        way_out = "use fewer phases, a load further from the capacity, or a wider tol"
-        check.at_most("the number of states of the grid", size, MAX_STATES, way_out)
-        couplings = size * states * points**2
-        check.at_most("the number of entries that couple them", couplings, MAX_COUPLINGS, way_out)
-        self._law, self._grids = law, [Grid(first, panels, points) for panels in widths]
-        axes = np.meshgrid(*(grid.nodes for grid in self._grids), indexing="ij")
-        self.counts: Floats = np.stack(axes, axis=-1).reshape(-1, len(axes))
-        self.levels = np.rint(self.counts.sum(axis=1)).astype(np.int64)
-
-    def arrivals(self) -> Any:
-        """Where an arrival leads. At the edge of the plane it is lost."""
-        return sum(share * self._step(None, p) for p, share in enumerate(self._law.initial))
-
-    def services(self, speeds: Any) -> tuple[Any, Any]:
-        """The rates of changes of phase, and of departures, if a job in each phase has `speeds`."""
-        law, served = self._law, [sparse.diags_array(column) for column in (self.counts * speeds).T]
-        changes = sparse.csr_array((len(self.counts),) * 2)
-        for p, q in np.argwhere(law.generator > 0):
-            changes += law.generator[p, q] * served[p] @ self._step(p, q)
-        departures = (t * served[p] @ self._step(p, None) for p, t in enumerate(law.exit_rates))
-        return changes, sum(departures)
-
-    def _step(self, source: int | None, target: int | None) -> Any:
-        """One job fewer in the phase `source`, and one more in `target`."""
+    def _step(self, source: int, target: int, rates: Floats) -> Entries:
         steps = [
             {source: grid.fall, target: grid.rise}.get(p, sparse.eye_array(len(grid.nodes)))
             for p, grid in enumerate(self._grids)
         ]
-        return sparse.csr_array(reduce(partial(sparse.kron, format="csr"), steps))
+        weights, rows, columns = entries_of(reduce(partial(sparse.kron, format="csr"), steps))
+        return weights * rates[rows], rows, columns
+
+
+def plane_for(
+    law: PhaseType, scales: Floats, exact: int, points: int, states: int, own_phases: int
+) -> Plane:
+    """A plane that keeps all the counts up to `exact`. With more `points` it also reaches higher.
+
+    Above `exact`, the count of each phase falls off by about e in `scales` jobs. Each pair of
+    counts will stand for `states` states, and the tagged job's size for `own_phases` times as many.
+    """
+    first = max(first_width(points) // 2, 2 * points, check_cap(exact) + 1)
+    # The backlog may start at `exact`, and two planes that both ended there would agree. The
+    # coarsest reaches e⁻¹⁷ of the tail, and each finer one further, so that they test that too.
+    reaches = exact + (FOLDS + points) * scales
+    widths = [_widths(first, reach, points, len(scales)) for reach in reaches]
+    pairs = math.prod(first + points * len(panels) for panels in widths)
+    size = pairs * states * own_phases
+    way_out = "use fewer phases, a load further from the capacity, or a wider tol"
+    check.at_most("the number of states of the grid", size, MAX_STATES, way_out)
+    couplings = size * states * points**2
+    check.at_most("the number of entries that couple them", couplings, MAX_COUPLINGS, way_out)
+    return Plane(law, [Grid(first, panels, points) for panels in widths])
 
 
 def _widths(first: int, reach: float, points: int, axes: int) -> list[int]:

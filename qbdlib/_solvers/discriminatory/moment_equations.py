@@ -24,8 +24,9 @@ from scipy.special import gammaln
 from ... import _checks as check
 from ..._base import Floats, Integers, sums_by
 from ...laws import PhaseType
-from ...numerics.markov._counts import all_counts, how_many, rank
+from ...numerics.markov._counts import all_counts, how_many, rank, shifted
 from ...numerics.markov._resolvent import Resolvent
+from ...numerics.markov._sparse import assembled
 from ..chain.tagged_job import TaggedJob
 
 # The factors of their equations fill in, so there may be far fewer than a chain has states.
@@ -40,22 +41,16 @@ class Branching:
 
     def __init__(self, arrival: float, law: PhaseType, weights: Floats, degree: int) -> None:
         phases = len(weights)
-        check.at_most(
-            "the number of mixed moments, which stand in for the states,",
-            how_many(phases, degree + 1),
-            MAX_POLYNOMIALS,
-            "use fewer classes or phases, or ask for a lower moment",
-        )
+        what = "the number of mixed moments, which stand in for the states,"
+        way_out = "use fewer classes or phases, or ask for a lower moment"
+        check.at_most(what, how_many(phases, degree + 1), MAX_POLYNOMIALS, way_out)
         # The steady state up to one degree needs the polynomials of the next.
         self._powers = powers = all_counts(phases, degree + 1)
         self._kept = how_many(phases, degree)
         units, rates = np.eye(phases, dtype=np.int64), weights[:, None] * law.generator
-        self._moves = self._matrix(
-            [(units[p] - units[q], rates[p, q] * powers[:, q]) for p, q in np.argwhere(rates)]
-        )
-        self._births = self._matrix(
-            [(-units[q], arrival * law.initial[q] * powers[:, q]) for q in range(phases)]
-        )
+        moves = [(units[p] - units[q], rates[p, q] * powers[:, q]) for p, q in np.argwhere(rates)]
+        births = [(-units[q], arrival * law.initial[q] * powers[:, q]) for q in range(phases)]
+        self._moves, self._births = self._matrix(moves), self._matrix(births)
         lower = powers.sum(axis=1) <= degree
         raised = [(units[p], weights[p] * lower) for p in range(phases)]
         self._weight = self._matrix([*raised, (0 * units[0], powers @ weights)])
@@ -113,10 +108,4 @@ class Branching:
 
     def _matrix(self, terms: list[tuple[Integers, Any]]) -> Any:
         """Each term adds its values to the rows, in the columns of powers shifted by its step."""
-        rows = [np.flatnonzero(values) for _, values in terms]
-        data = [values[active] for (_, values), active in zip(terms, rows, strict=True)]
-        columns = [
-            rank(self._powers[active] + step) for (step, _), active in zip(terms, rows, strict=True)
-        ]
-        entries = np.concatenate(data), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, shape=(len(self._powers),) * 2)
+        return assembled([shifted(self._powers, *term) for term in terms], len(self._powers))

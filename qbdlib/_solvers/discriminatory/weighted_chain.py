@@ -4,13 +4,12 @@ With nᵢ jobs of the weight gᵢ, each of those is served at the speed gᵢ / �
 discriminatory processor sharing (Kleinrock 1967), as a chain in the manner of Núñez Queija (1999).
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._base import EPS, Floats, Integers
+from ..._base import EPS, Floats
 from ..._models.classes import own_law
 from ..._models.model import Model, kept
 from ..._results.geometric import binomial_weights
@@ -20,11 +19,9 @@ from ...laws._phase_type import longest_mean, phase_times
 from ...numerics.markov._counts import all_counts, how_many
 from ...numerics.markov._elimination import reachable
 from ...numerics.markov._qbd import stationary_by_levels
-from ...numerics.markov._resolvent import steady_weights
-from ...numerics.markov._sparse import without_diagonal
-from ..chain.tagged_job import START_NOISE, TaggedJob, check_phases, phase_moves
+from ..chain.counts import Counts
+from ..chain.tagged_job import check_phases
 from ..chain.truncation import TruncatedPopulation, Truncations, by_count
-from ..chain.two_phase_grid import Plane
 from .moment_equations import Branching
 
 # With more phases than this no chain fits, at any load.
@@ -89,67 +86,26 @@ class WeightedModel:
         piles = np.minimum(self.rate * np.minimum(held, size), 1e14)
         return (none, piles) if question.size is None else (piles / (1 - self.load), none)
 
-    def _chain(self, cap: int, own_weight: float) -> tuple[Any, Floats, Integers]:
-        """The jumps of at most `cap` other jobs, the tagged job's speeds, and the levels."""
-        check_phases(len(self.phase_weights), cap)
-        counts = all_counts(len(self.phase_weights), cap)
-        levels, total = counts.sum(axis=1), counts @ self.phase_weights + own_weight
+    def chain(self, rows: Counts, own_weight: float) -> tuple[Any, Floats]:
+        """The jumps of the other jobs between these `rows`, and the speeds of the tagged job."""
+        total = rows.counts @ self.phase_weights + own_weight
         total[total == 0] = 1.0
-        arrivals = self.rate * (levels < cap)
-        jumps = phase_moves(counts, self.others, arrivals, self.phase_weights / total[:, None])
-        return jumps, own_weight / total, levels
+        return rows.jumps(self.rate, self.phase_weights / total[:, None]), own_weight / total
 
     @kept
-    def _law(self, cap: int) -> tuple[Integers, Floats]:
-        """The level of each state, and the stationary law, which Poisson arrivals see."""
-        jumps, _, levels = self._chain(cap, 0.0)
-        return levels, stationary_by_levels(jumps, levels)
+    def truncated(self, cap: int) -> tuple[Counts, Floats]:
+        """The counts of at most `cap` jobs, and their stationary law, which arrivals see."""
+        check_phases(len(self.phase_weights), cap)
+        rows = Counts(self.others, all_counts(len(self.phase_weights), cap))
+        return rows, stationary_by_levels(self.chain(rows, 0.0)[0], rows.levels)
 
     def by_count(self, cap: int) -> tuple[Floats, Floats]:
         """Each number of jobs up to `cap`, and its probability."""
-        return by_count(*self._law(cap))
-
-    def job(self, cap: int, weight: float, present: int | None) -> TaggedJob:
-        """A job with this weight, among at most `cap` others."""
-        jumps, speeds, levels = self._chain(cap, weight)
-        law = self._law(cap)[1]
-        flows = _finding(present, levels, law)
-
-        def error_bound() -> float:
-            # A busy period from the top lasts no longer than its work over the spare capacity.
-            emptying = (cap + 1) * longest_mean(self.others) / (1 - self.load)
-            overflows = self.rate * law[levels == cap].sum()
-            return 2 * overflows * emptying / flows.sum() + START_NOISE
-
-        return TaggedJob.on_states(jumps, speeds, flows, levels, error_bound)
-
-    def graded_jobs(
-        self, points: int, present: int | None, own_phases: int, scales: Floats
-    ) -> Callable[[float], TaggedJob]:
-        """`job` for each weight, with the counts of one or two phases on grids."""
-        weights, rate = self.phase_weights, self.rate
-        plane = Plane(self.others, scales, (present or 0) + 1, points, own_phases=own_phases)
-
-        def chain(own_weight: float) -> tuple[Any, Floats]:
-            total = plane.counts @ weights + own_weight
-            total[total == 0] = 1.0
-            jumps = rate * plane.arrivals() + sum(plane.services(weights / total[:, None]))
-            return without_diagonal(jumps), own_weight / total
-
-        law = steady_weights(chain(0.0)[0], likely=0)
-        flows = _finding(present, plane.levels, law)
-        return lambda weight: TaggedJob.on_states(*chain(weight), flows, plane.levels)
+        rows, law = self.truncated(cap)
+        return by_count(rows.levels, law)
 
 
 weighted_model = kept(WeightedModel)
-
-
-def _finding(present: int | None, levels: Integers, law: Floats) -> Floats:
-    """The part of `law` with `present` jobs. A lone state needs no weight, which may underflow."""
-    if present is None:
-        return law
-    chosen = levels == present
-    return chosen * (1.0 if chosen.sum() == 1 else law)
 
 
 class _Population(TruncatedPopulation):

@@ -22,8 +22,9 @@ from ..._models.arrivals import Phases
 from ..._models.shares import Speeds
 from ...laws import PhaseType
 from ...numerics.markov._counts import all_counts, how_many
-from ...numerics.markov._sparse import selected, without_diagonal
-from ..chain.tagged_job import MAX_LEVELS, MAX_STATES, phase_moves, with_own_phase
+from ...numerics.markov._sparse import assembled, entries_of, without_diagonal
+from ..chain.counts import Counts
+from ..chain.tagged_job import MAX_LEVELS, MAX_STATES, with_own_phase
 
 WAY_OUT = "use fewer phases, a lower limit or less room"
 
@@ -64,12 +65,14 @@ class LimitedServer:
         self.shared = bool(np.ptp(self.speeds[1:]))
         # The number of rows in each level past the limit.
         self.width = math.comb(limit + phases - 1, phases - 1)
-        counts = all_counts(phases, limit)
-        self._jobs = counts.sum(axis=1)
+        rows = Counts(law, all_counts(phases, limit))
+        self._jobs = rows.levels
         self.firsts: Integers = np.searchsorted(self._jobs, np.arange(limit + 2))
-        moves = phase_moves(counts, law, 1.0 * (self._jobs < limit), np.ones((1, 1))).tocoo()
-        steps = self._jobs[moves.col] - self._jobs[moves.row]
-        self._leave, self._change, self._enter = (selected(moves, steps == k) for k in (-1, 0, 1))
+        moves = (assembled([x], len(self._jobs), diagonal=False) for x in rows.moves(1.0, 1.0))
+        self._leave, self._change, self._enter = moves
+        # A bound on the rate of all events together, in any state.
+        most_service = float((np.arange(limit + 1) * self.speeds).max())
+        self.fastest: float = -most_service * law.generator.min() - quiet.min()
 
     def level(self, jobs: int) -> slice:
         """The rows with so many jobs in service, and none waiting."""
@@ -101,8 +104,10 @@ class LimitedServer:
         with_waiting += sparse.kron(sparse.eye_array(buffer + 1, k=-1), replacements, "csr")
         without = sparse.diags_array(self.speeds[jobs]) @ (self._change + self._leave)[low, low]
         longer = sparse.kron(steps, sparse.eye_array(width), "csr")
-        service = placed(without, 0, size) + placed(with_waiting, full.start, size)
-        arrival = placed(self._enter[low, low], 0, size) + placed(longer, full.start, size)
+        service = assembled([entries_of(without), entries_of(with_waiting, full.start)], size)
+        arrival = assembled(
+            [entries_of(self._enter[low, low]), entries_of(longer, full.start)], size
+        )
         return service, arrival, np.append(jobs, np.repeat(self.limit + lengths[1:], width))
 
     def serving(self, own: PhaseType, buffer: int) -> Serving:
@@ -129,10 +134,3 @@ class LimitedServer:
 def check_states(count: int) -> int:
     """Refuse a chain with too many states."""
     return check.at_most("the number of states", count, MAX_STATES, WAY_OUT)
-
-
-def placed(matrix: Any, first: int, size: int) -> Any:
-    """A square matrix of this `size`, with `matrix` on its diagonal from row `first` on."""
-    entries = sparse.coo_array(matrix)
-    places = entries.row + first, entries.col + first
-    return sparse.csr_array((entries.data, places), (size, size))

@@ -8,9 +8,7 @@ states then adds the wait. That combination is ours.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,16 +18,11 @@ from ..._base import EPS, Complexes, Floats
 from ..._errors import ConvergenceError, TooLargeError
 from ..._models.model import kept
 from ..._progress import tracked
-from ..._results.question import Question
 from ...numerics.transforms._fourier import before
 from ...numerics.transforms._inversion import FourierInverter
-from ..chain.by_resolvent import SOLVE_ACCURACY
-from ..chain.given_size import GivenSize, SojournGivenSize
+from ..chain.given_size import GivenSize
 from ..chain.relative_costs import Outages
-from ..chain.tagged_job import TaggedJob
-from ..chain.truncation import Refinement
 from .generator import WAY_OUT
-from .sweep import Plane, Sweep
 
 # A limit on the time of one set of points, of the order of ten seconds.
 MAX_WORK = 20_000_000_000
@@ -38,11 +31,7 @@ _NORM, _TERMS = 4.0, 30
 
 
 class WaitedGivenSize(GivenSize):
-    """`GivenSize` for a job that is stalled only at first. Its chain may be a `plane`."""
-
-    def __init__(self, job: TaggedJob, plane: Plane | None, tol: float) -> None:
-        super().__init__(job, tol)
-        self._plane = plane
+    """`GivenSize` for a job that is stalled only at first."""
 
     def tail(self, size: float, t: Floats, tol: float, mean: float) -> Floats:
         """By a Fourier series in time, or else by the service received.
@@ -83,22 +72,6 @@ class WaitedGivenSize(GivenSize):
         values, state = np.empty(len(s), dtype=complex), np.zeros(len(running), dtype=complex)
         for i, z in enumerate(tracked(s, "transform", "points")):
             state[:], state[running] = 0.0, served[:, i]
-            after = Sweep(self._plane, np.full(len(state), z)) if self._plane else Outages(job, z)
+            after = job.solver(np.full(len(state), z), EPS) if job.solver else Outages(job, z)
             values[i] = job.start @ after.complete(state, np.zeros(len(state)))
         return values
-
-    def _resolvent(self, killing: Any, exact: bool = False) -> Any:
-        if self._plane is None:
-            return super()._resolvent(killing, exact)
-        return Sweep(self._plane, killing, EPS if exact else self._tol * SOLVE_ACCURACY)
-
-
-class WaitedSojourn(SojournGivenSize):
-    """`alone` is the chain that counts no later jobs, which is all that a vanishing job needs."""
-
-    def __init__(self, question: Question, chains: Refinement[GivenSize], alone: TaggedJob) -> None:
-        super().__init__(question, chains)
-        self._alone = alone
-
-    def _by_size(self, order: int, positive: Any, vanishing: Callable[[TaggedJob], float]) -> Any:
-        return super()._by_size(order, positive, lambda _: vanishing(self._alone))

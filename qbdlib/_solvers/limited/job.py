@@ -1,7 +1,6 @@
 """One job under a limit or finite room, with Markovian arrivals and phase-type sizes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,17 +16,16 @@ from ..._results.sojourn import Sojourn
 from ...laws import Exponential
 from ...numerics.markov._qbd import LOWER_LOAD
 from ..chain.absorption import AbsorbedSojourn, AbsorptionTime
+from ..chain.given_size import SojournGivenSize
 from ..chain.small_tail import SmallTail, SmallTailSojourn
-from ..chain.tagged_job import check_flow
+from ..chain.tagged_job import TaggedJob, check_flow
 from ..chain.truncation import LEAST_DECAY, Truncations
 from ..closed_form.known_time import NoTime
 from .generator import LimitedServer, check_states
-from .given_size import WaitedGivenSize, WaitedSojourn
+from .given_size import WaitedGivenSize
 from .steady_state import SteadyState
-from .sweep import Sweep, SweptAbsorption
 from .truncation import truncation_behind
 from .unbounded import UnboundedSojourn
-from .uniformization import fastest_rate
 from .waiting import Age, Wait, by_place, waiting_job, whole_stay
 
 # A room that is full this rarely changes no probability, and no moment up to order 20.
@@ -128,29 +126,21 @@ class LimitedJob:
 
     def by_waiting_chain(self, small: bool = False) -> Sojourn:
         """The time in the buffer, which no later job affects, or else its `small` tails."""
-        served, wait = self._start()
-        waits = float(wait.flows.sum() / (wait.flows.sum() + served.sum()))
+        wait = self._start()
+        waits = float(wait.flows.sum() / (wait.flows.sum() + wait.served.sum()))
         if waits < 1e-250:
             return NoTime(self.question)
         plain, job = replace(self.question, waiting=False), waiting_job(wait)
-        fastest, tol = fastest_rate(self.queue.server), plain.tol
-        if small:
-            chains = _whole(lambda: SmallTail(job, _UNIT), tol)
-            time: Sojourn = SmallTailSojourn(plain, fastest, chains)
-        else:
-            chains = _whole(lambda: AbsorptionTime(job, _UNIT, tol), tol)
-            time = AbsorbedSojourn(plain, fastest, job.speeds.max(), chains)
-        return Thinned(self.question, time, waits)
+        whole = Truncations(lambda _: self._solver(job, small), 0, None, plain.tol)
+        return Thinned(self.question, self._law(plain, whole, job.speeds.max(), small), waits)
 
-    def by_chain(self) -> Sojourn:
-        """The wait and the service as one chain, truncated in the jobs behind the tagged one."""
-        return self._by_truncations(*self._behind(self.question.tol))
+    def by_chain(self, small: bool = False) -> Sojourn:
+        """The wait and the service as one chain, truncated in the jobs behind the tagged one.
 
-    def by_small_stay(self) -> Sojourn:
-        """Its small tails. A truncation's error is absolute, so each tail gets one to suit it."""
-        server, build = self.queue.server, partial(self._small_tail, *self._start())
-        chains: Truncations[Any] = Truncations(build, *self._behind(_SMALL_TOL), self.question.tol)
-        return SmallTailSojourn(self.question, fastest_rate(server), chains)
+        A truncation's error is absolute, so each `small` tail gets a truncation to suit it.
+        """
+        tol = _SMALL_TOL if small else self.question.tol
+        return self._by_truncations(*self._behind(tol), small)
 
     def _behind(self, tol: float) -> tuple[int, float | None]:
         """The `base` and `decay` of the truncations."""
@@ -165,11 +155,6 @@ class LimitedJob:
         whole = queue.buffer is not None and 3 * depth > queue.buffer
         return (queue.buffer or 0, None) if whole else (base, decay)
 
-    def _small_tail(self, served: Floats, wait: Wait, cap: int) -> Any:
-        server, buffer = self.queue.server, self.queue.buffer
-        job, plane = whole_stay(server, served, wait, server.law, cap, buffer)
-        return [(1.0, SmallTail(job, _UNIT, partial(Sweep, plane) if plane else None))]
-
     def by_guarded_chain(self) -> Sojourn:
         """For bounds, which count every path that reaches the truncation as unknown."""
         queue = self.queue
@@ -177,15 +162,24 @@ class LimitedJob:
             return self._by_truncations((queue.buffer or 0) * queue.server.shared, None)
         return self._by_truncations(self.question.present or 0, math.exp(-queue.rise))
 
-    def _by_truncations(self, base: int, decay: float | None) -> Sojourn:
-        question, server = self.question, self.queue.server
-        served, wait = self._start()
-        chains = Truncations(partial(self._solver, served, wait), base, decay, question.tol)
-        if self.sized:
-            alone = whole_stay(server, served, wait, _UNIT, 0, self.queue.buffer)[0]
-            return WaitedSojourn(question, chains, alone)
-        finishing = server.speeds.max() * server.law.exit_rates.max()
-        return AbsorbedSojourn(question, fastest_rate(server), finishing, chains)
+    def _by_truncations(self, base: int, decay: float | None, small: bool = False) -> Sojourn:
+        question, server, tol = self.question, self.queue.server, self.question.tol
+        own = _UNIT if self.sized else server.law
+        stay = partial(whole_stay, server, self.queue.buffer, self._start(), own)
+        chains = Truncations(lambda cap: self._solver(stay(cap), small), base, decay, tol)
+        if self.sized:  # a vanishing job has left before any later one can slow it down
+            return SojournGivenSize(question, chains, brief=stay(0))
+        return self._law(question, chains, server.speeds.max() * own.exit_rates.max(), small)
+
+    def _solver(self, job: TaggedJob, small: bool) -> Any:
+        if self.sized and not self.question.waiting:
+            return WaitedGivenSize(job, self.question.tol)
+        return [(1.0, SmallTail(job) if small else AbsorptionTime(job, self.question.tol))]
+
+    def _law(self, question: Question, chains: Any, finishing: float, small: bool) -> Sojourn:
+        if small:
+            return SmallTailSojourn(question, self.queue.server.fastest, chains)
+        return AbsorbedSojourn(question, self.queue.server.fastest, finishing, chains)
 
     def by_age(self, patient: bool = False) -> Sojourn:
         """Uniformization or the transform. They also serve a room that is hardly ever full.
@@ -202,43 +196,37 @@ class LimitedJob:
         longest = 2 * (queue.limit + (queue.buffer or 0)) / queue.server.capacity
         return UnboundedSojourn(self.question, age, (affected, longest), patient)
 
-    def _solver(self, served: Floats, wait: Wait, cap: int) -> Any:
-        """The chain's `speeds` are the rates of leaving, so what is left of the size is a unit."""
-        server, buffer, tol = self.queue.server, self.queue.buffer, self.question.tol
-        own = _UNIT if self.sized else server.law
-        job, plane = whole_stay(server, served, wait, own, cap, buffer)
-        if self.sized:
-            return WaitedGivenSize(job, plane, tol)
-        time = SweptAbsorption(job, plane, _UNIT, tol) if plane else AbsorptionTime(job, _UNIT, tol)
-        return [(1.0, time)]
-
-    def _start(self) -> tuple[Floats, Wait]:
-        """The rates at which the job starts at once, by row and phase, and its wait otherwise."""
+    def _start(self) -> Wait:
+        """Where the job starts: in service at once, or in the chain of its wait."""
         server, present = self.queue.server, self.question.present
         steady = self.queue.seen_by(present)
-        served = self._joining(steady.low)
-        if present is None and steady.buffer is None:
+        if present is not None:
+            return self._finding(steady, present)
+        if steady.buffer is None:
             wait = self._age().as_chain()
-        elif present is None:
-            check_states((steady.buffer or 0) * self.queue.width)
-            wait = by_place(server, self._joining(steady.by_waiting(0, steady.buffer or 0)))
         else:
-            ahead = present - server.limit
-            check_states((ahead + 1) * self.queue.width)
-            flows = np.zeros((max(ahead + 1, 0), server.width, len(server.quiet)))
-            if ahead < 0:
-                found, rates = served[server.level(present)], served[server.level(present)].copy()
-            else:
-                found = flows[-1]
-                rates = self._joining(steady.by_waiting(ahead, ahead + 1)[0])
-            # A start in one given state needs no weight, which may have underflowed.
-            single = len(found) == 1 and self.chosen.sum() == 1
-            check_flow(1.0 if single else rates.sum())
-            served[:] = 0.0
-            found[:] = self.chosen if single else rates / rates.sum()
-            wait = by_place(server, flows)
-        check_flow(served.sum() + wait.flows.sum())
-        return served, wait
+            check_states(steady.buffer * self.queue.width)
+            flows = self._joining(steady.by_waiting(0, steady.buffer))
+            wait = by_place(server, flows, self._joining(steady.low))
+        check_flow(wait.served.sum() + wait.flows.sum())
+        return wait
+
+    def _finding(self, steady: SteadyState, present: int) -> Wait:
+        """The start of a job that finds so many others."""
+        server, ahead = steady.server, present - steady.server.limit
+        check_states((ahead + 1) * self.queue.width)
+        flows = np.zeros((max(ahead + 1, 0), server.width, len(server.quiet)))
+        served = np.zeros_like(steady.low)
+        if ahead < 0:
+            found, law = served[server.level(present)], steady.low[server.level(present)]
+        else:
+            found, law = flows[-1], steady.by_waiting(ahead, ahead + 1)[0]
+        # A start in one given state needs no weight, which may have underflowed.
+        single = len(found) == 1 and self.chosen.sum() == 1
+        rates = self.chosen if single else self._joining(law)
+        check_flow(rates.sum())
+        found[:] = rates / rates.sum()
+        return by_place(server, flows, served)
 
     def _age(self) -> Age:
         age = Age(self.queue.unbounded, self.chosen)
@@ -248,8 +236,3 @@ class LimitedJob:
     def _joining(self, probabilities: Floats) -> Floats:
         """The rates at which the jobs that were asked about arrive in these states."""
         return probabilities @ self.queue.server.arrive * self.chosen
-
-
-def _whole(solver: Callable[[], Any], tol: float) -> Truncations[Any]:
-    """One chain, which needs no truncation."""
-    return Truncations(lambda _: [(1.0, solver())], 0, None, tol)

@@ -107,6 +107,6 @@ METHODS = (
     Method(_EITHER, Verb.TAIL, _wide, _by_unbounded, _unbounded_cost),
     Method(_CHAIN, Verb.ALGEBRA | Verb.TAIL, _stay, _by(LimitedJob.by_chain), _chain_cost),
     Method(_CHAIN, Verb.BOUNDS, _unsized_stay, _by(LimitedJob.by_guarded_chain), _chain_cost),
-    Method(_CHAIN, _SMALL, _unsized_stay, _by(LimitedJob.by_small_stay), _chain_cost),
+    Method(_CHAIN, _SMALL, _unsized_stay, _by(LimitedJob.by_chain, small=True), _chain_cost),
     Method(_EITHER, Verb.TAIL, _unbounded, _by(LimitedJob.by_age, patient=True), _patient_cost),
 )

@@ -12,19 +12,19 @@ from scipy import sparse
 from ... import _checks as check
 from ..._base import Floats, sums_by
 from ...numerics.markov._elimination import stationary
-from ...numerics.markov._qbd import MAX_PHASES, first_passage, stationary_by_levels
-from ...numerics.markov._sparse import without_diagonal
-from ..chain.matrix_geometric import MatrixTail, Powers, normalised, rate_powers
+from ...numerics.markov._qbd import MAX_PHASES, stationary_by_levels
+from ...numerics.markov._sparse import assembled, entries_of
+from ..chain.matrix_geometric import MatrixTail, QbdPowers, normalised
 from ..chain.tagged_job import MAX_BLOCK_ENTRIES, MAX_LEVELS
 from .census import Census, listed
-from .generator import WAY_OUT, LimitedServer, placed
+from .generator import WAY_OUT, LimitedServer
 
 
 class SteadyState:
     """The law of the states when the `buffer` holds at most so many jobs, or any number if None.
 
     `low` has the rows with a free place in service, with a column for each phase of the arrivals.
-    With an unbounded buffer, `tail` has the other levels and `passage` is their G.
+    With an unbounded buffer, `tail` has the other levels, and `powers` their blocks, G and R.
     """
 
     def __init__(self, server: LimitedServer, buffer: int | None) -> None:
@@ -39,28 +39,16 @@ class SteadyState:
         jumps = server.jumps(service, arrival)
         self.tail: MatrixTail | None = None
         if buffer is None:
-            returns, powers = self._excursions()
-            jumps = without_diagonal(jumps + placed(returns, full * phases, jumps.shape[0]))
+            self.powers = _saturated(server)
+            returns = sparse.csr_array(self.powers.blocks[2] @ self.powers.passage)
+            parts = entries_of(jumps), entries_of(returns, full * phases)
+            jumps = assembled(parts, jumps.shape[0], diagonal=False)
         law = stationary_by_levels(jumps, np.repeat(jobs, phases))
         if buffer is None:
-            (law,), self.tail = normalised(np.split(law, [full * phases]), powers)
+            (law,), self.tail = normalised(np.split(law, [full * phases]), self.powers)
         self._listed = law.reshape(-1, phases)
         self._masses = sums_by(jobs[: len(self._listed)], self._listed.sum(axis=1))
         self.low = self._listed[:full]
-
-    def _excursions(self) -> tuple[Floats, Powers]:
-        """The rates at which the buffer starts to fill, by the state in which it empties; and R."""
-        server = self.server
-        changes, replacements = (block.toarray() for block in server.saturated())
-        rows, phases = np.eye(server.width), np.eye(len(server.quiet))
-        up: Any = np.kron(rows, server.arrive)
-        down = np.kron(replacements, phases)
-        local = check.off_diagonal(np.kron(changes, phases) + np.kron(rows, server.quiet))
-        self.passage = first_passage(down, local, up)
-        law: Any = np.kron(
-            stationary(changes + replacements), stationary(server.quiet + server.arrive)
-        )
-        return sparse.csr_array(up @ self.passage), rate_powers(down, local, up, self.passage, law)
 
     def by_waiting(self, first: int, last: int) -> Floats:
         """``[waiting - first, row, phase]`` at saturation, with fewer than `last` jobs waiting."""
@@ -69,18 +57,23 @@ class SteadyState:
             return self._listed[len(self.low) :].reshape(shape)[first:last]
         return self.tail.after(first).levels(last - first).reshape(shape)
 
-    def arrivals(self) -> tuple[Floats, Floats, Floats]:
-        """The rates of jobs that start at once, wait, and are lost, by the phase that follows."""
-        server = self.server
+    def census(self) -> Census:
+        """The numbers of jobs, and the rates at which they are accepted and lost."""
+        server, rates = self.server, self.server.arrive.sum(axis=1)
         if self.tail is None:
             levels = self.by_waiting(0, (self.buffer or 0) + 1).sum(axis=1)
-            waits, lost = levels[:-1].sum(axis=0), levels[-1]
+            waiting, lost = levels[:-1], float(levels[-1] @ rates)
         else:
-            waits = self.tail.mass.reshape(server.width, -1).sum(axis=0)
-            lost = 0 * waits
-        return self.low.sum(axis=0) @ server.arrive, waits @ server.arrive, lost @ server.arrive
+            waiting, lost = self.tail.mass.reshape(server.width, -1), 0.0
+        accepted = float((self.low.sum(axis=0) + waiting.sum(axis=0)) @ rates)
+        return listed(self._masses, self.tail, server.limit, accepted, lost)
 
-    def census(self) -> Census:
-        """The numbers of jobs, and the fraction that is lost."""
-        at_once, waits, lost = np.sum(self.arrivals(), axis=1).tolist()
-        return listed(self._masses, self.tail, self.server.limit, at_once + waits, lost)
+
+def _saturated(server: LimitedServer) -> QbdPowers:
+    """The QBD of the levels past the limit, where service and arrivals are independent."""
+    changes, replacements = (block.toarray() for block in server.saturated())
+    rows, phases = np.eye(server.width), np.eye(len(server.quiet))
+    local = check.off_diagonal(np.kron(changes, phases) + np.kron(rows, server.quiet))
+    blocks: Any = np.kron(replacements, phases), local, np.kron(rows, server.arrive)
+    law: Any = np.kron(stationary(changes + replacements), stationary(server.quiet + server.arrive))
+    return QbdPowers(blocks, law)

@@ -12,16 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import EPS, Floats, Integers
-from ...laws import PhaseType
+from ..._base import EPS, Integers
 from ...numerics.markov._elimination import occupation_times
 from ...numerics.markov._resolvent import Resolvent
-from ..chain.absorption import STEP_NOISE, AbsorptionTime
-from ..chain.by_resolvent import SOLVE_ACCURACY
-from ..chain.tagged_job import TaggedJob
 
 # A job crosses each strip in a few steps, so by this many for each strip the wait has passed.
-_STEPS_PER_STRIP = 8
+STEPS_PER_STRIP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,23 +77,5 @@ class Sweep:
         first = self._plane.edges[0] + block * self._plane.width
         states = slice(first, first + self._plane.width)
         rows = self._plane.jumps[states]
-        return occupation_times(
-            rows[:, states].toarray(), rows[:, :first].sum(axis=1) + self._killing[states]
-        ).T
-
-
-class SweptAbsorption(AbsorptionTime):
-    """`AbsorptionTime` on a plane. The law `own` must have one phase."""
-
-    def __init__(self, job: TaggedJob, plane: Plane, own: PhaseType, tol: float) -> None:
-        super().__init__(job, own, tol)
-        self._plane = plane
-
-    def _resolvent(self, killing: Any) -> Any:
-        return Sweep(self._plane, killing, self._tol * SOLVE_ACCURACY)
-
-    def _few_steps(self, t: Floats) -> bool:
-        # The wait in a long buffer is a wave, which a Krylov space holds badly until it has passed.
-        steps = self._steps(t)
-        few = steps < _STEPS_PER_STRIP * len(self._plane.edges) and steps * STEP_NOISE < self._tol
-        return few or super()._few_steps(t)
+        exits = rows[:, :first].sum(axis=1) + self._killing[states]
+        return occupation_times(rows[:, states].toarray(), exits).T

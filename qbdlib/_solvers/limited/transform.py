@@ -20,9 +20,8 @@ from scipy.sparse.csgraph import connected_components
 from ..._base import EPS, Complexes, Floats, in_parts
 from ...laws import PhaseType
 from ...laws._phase_type import longest_mean, restricted
-from ...numerics.markov._qbd import doubling_rounds, reduction_rounds
+from ...numerics.markov._qbd import doubling_rounds, level_blocks, reduction_rounds
 from .generator import LimitedServer
-from .uniformization import fastest_rate
 from .waiting import Age
 
 
@@ -41,7 +40,7 @@ class UnboundedTransform:
 
     def __init__(self, age: Age) -> None:
         server, law = age.steady.server, age.steady.server.law
-        self._age, self._server, self._rate = age, server, fastest_rate(server)
+        self._age, self._server, self._rate = age, server, server.fastest
         # A job never leaves the group of phases that it starts in, so each is solved on its own.
         count, groups = connected_components(sparse.csr_array(law.generator != 0))
         weights = np.bincount(groups, law.initial)
@@ -85,9 +84,8 @@ class UnboundedTransform:
             quiet = np.kron(np.eye(len(entry.T) // len(self._server.quiet)), self._server.quiet)
             behind = _shifted(s, quiet) - _lifted(up, order) @ passage
             integral = self._sylvester(behind, np.kron(first, entry), order)
-            total += weight * (
-                at_once + (age.start @ integral)[:, None] @ (none_waiting - unbounded)
-            )
+            waited = (age.start @ integral)[:, None] @ (none_waiting - unbounded)
+            total += weight * (at_once + waited)
             saturated += weight * _lifted(entry, order) @ unbounded
         total += np.kron(first, age.start) @ np.linalg.solve(_shifted(s, age.generator), saturated)
         return total[:, 0] / age.total
@@ -127,10 +125,9 @@ def _levels(server: LimitedServer, own: PhaseType, served: Floats) -> list[_Leve
     starts: Any = np.kron(served, own.initial[:, None]).ravel()
     edges = np.searchsorted(serving.jobs, np.arange(server.limit + 4)) * phases
     levels = []
-    for below, first, last, above in np.lib.stride_tricks.sliding_window_view(edges, 4):
-        strip = generator[first:last, below:above].toarray()
-        down, local, up = np.split(strip, [first - below, last - below], axis=1)
-        levels.append(_Level(down, local, up, starts[first:last], finish[first:last, None]))
+    for k in range(len(edges) - 3):
+        here, blocks = slice(edges[k + 1], edges[k + 2]), level_blocks(generator, edges[k : k + 4])
+        levels.append(_Level(*blocks, starts[here], finish[here, None]))
     return levels
 
 
@@ -139,9 +136,8 @@ def _in_service(levels: list[_Level], s: Any) -> tuple[Any, Any, Any, Any]:
     order, buffer = s.shape[1], levels[-1]
     down, up = _lifted(buffer.down, order), _lifted(buffer.up, order)
     passage = _cyclic_reduction(down, _shifted(s, buffer.local), up, order)
-    unbounded = np.linalg.solve(
-        _shifted(s, buffer.down + buffer.local + buffer.up), _lifted(buffer.finish, order)[None]
-    )
+    saturated = _shifted(s, buffer.down + buffer.local + buffer.up)
+    unbounded = np.linalg.solve(saturated, _lifted(buffer.finish, order)[None])
     # From the bottom up, each level's transform is `values` + `onward` @ that of the next.
     values, onward = np.zeros((0, order)), np.zeros((0, len(levels[0].local) * order))
     weights, total = np.zeros((1, 0)), np.zeros((len(s), 1, order), s.dtype)

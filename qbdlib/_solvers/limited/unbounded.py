@@ -15,7 +15,7 @@ from ..._results.continuous import ContinuousSojourn
 from ..._results.question import Question, require
 from .generator import WAY_OUT
 from .transform import UnboundedTransform
-from .uniformization import FIRST_BUFFER, UnboundedUniformization, fastest_rate
+from .uniformization import FIRST_BUFFER, UnboundedUniformization
 from .waiting import Age
 
 # A limit on time, of the order of minutes.
@@ -44,7 +44,7 @@ class UnboundedSojourn(ContinuousSojourn):
     def __init__(
         self, question: Question, age: Age, end: tuple[float, float], patient: bool
     ) -> None:
-        super().__init__(question, fastest_rate(age.steady.server))
+        super().__init__(question, age.steady.server.fastest)
         self._age, self._transforms = age, UnboundedTransform(age)
         (self._affected, self._longest), self._patient = end, patient
 
@@ -76,7 +76,7 @@ class UnboundedSojourn(ContinuousSojourn):
         assert tail is not None
         # By Markov's inequality, each e times the longest mean divides the tail by e at least.
         end = min(t.max(), math.e * self._transforms.longest * math.log(16 / self._tol))
-        steps, phases = end * fastest_rate(server) + 50, len(server.quiet)
+        steps, phases = end * server.fastest + 50, len(server.quiet)
         arrived, backlog = end * server.arrive.sum(axis=1).max(), 1 / (1 - tail.powers.decay)
         behind = FIRST_BUFFER + _MEAN_SHARE * min(arrived, _NEGLIGIBLE_LOG * backlog)
         waiting = phases * self._age.remaining.size * (3 * len(self._age.start) + _WAITING_COST)

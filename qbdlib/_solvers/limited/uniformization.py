@@ -13,17 +13,10 @@ from ..._base import EPS, Floats
 from ..._progress import Progress
 from ..._results.question import require
 from ...numerics.markov._poisson import poisson_mixture, poisson_range
-from .generator import LimitedServer
 from .waiting import Age
 
 # The jobs behind that are counted at first. The count grows by half whenever mass reaches its end.
 FIRST_BUFFER = 32
-
-
-def fastest_rate(server: LimitedServer) -> float:
-    """A bound on the rate of all events together, in any state."""
-    capacity = float((np.arange(server.limit + 1) * server.speeds).max())
-    return -capacity * server.law.generator.min() - server.quiet.min()
 
 
 class UnboundedUniformization:
@@ -31,7 +24,7 @@ class UnboundedUniformization:
 
     def __init__(self, age: Age, tol: float) -> None:
         server = age.steady.server
-        self._server, self._tol, self._rate = server, tol, fastest_rate(server)
+        self._server, self._tol, self._rate = server, tol, server.fastest
         quiet, size = -server.quiet.min(), len(age.start)
         self._ageing = (age.generator + (self._rate - quiet) * np.eye(size)) / self._rate
         arrivals = np.hstack([server.quiet + quiet * np.eye(len(server.quiet)), server.arrive])
@@ -78,10 +71,8 @@ class UnboundedUniformization:
         at_end = leaving[:, -1, -1].sum() + serving[self._full :].reshape(lengths, -1)[-1].sum()
 
         serving = self._service @ serving
-        starts = (
-            leaving[..., :-1].transpose(1, 2, 0)[:, :, None] * self._server.law.initial[:, None]
-        )
-        serving[self._full :] += starts.ravel()
+        starting = leaving[..., :-1].transpose(1, 2, 0)[:, :, None]
+        serving[self._full :] += (starting * self._server.law.initial[:, None]).ravel()
         quiet, arrived = (self._arrivals @ waiting.reshape(phases, -1)).reshape(2, *waiting.shape)
         quiet += (waiting.reshape(-1, size) @ self._ageing).reshape(waiting.shape)
         quiet[:, :, 1:] += arrived[:, :, :-1]

@@ -5,6 +5,8 @@ its head, the *age process*, gives a chain whose size does not depend on the bac
 density of that age is matrix-exponential, as `Age` sets out.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +16,11 @@ from ... import _checks as check
 from ..._base import EPS, Floats, Integers
 from ...laws import PhaseType
 from ...numerics.markov._elimination import occupation_times, stationary
-from ...numerics.markov._sparse import without_diagonal
+from ...numerics.markov._sparse import assembled, entries_of, runs, without_diagonal
 from ..chain.tagged_job import TaggedJob
 from .generator import WAY_OUT, LimitedServer, check_states
 from .steady_state import SteadyState
-from .sweep import Plane
+from .sweep import STEPS_PER_STRIP, Plane, Sweep
 
 # A limit on memory: over a gigabyte while the chain is built.
 MAX_JUMPS = 30_000_000
@@ -30,28 +32,28 @@ class Wait(NamedTuple):
     """A chain with these `jumps`, whose `exits` lead to the rows of the others in service.
 
     Jobs enter each state at the rates `flows`, by the phase of the arrivals. `ahead` is the number
-    of places that the jobs in front of it take in the buffer, where that matters.
+    of places that the jobs in front of it take in the buffer, where that matters. The other jobs
+    start at once, at the rates `served`, by row and phase.
     """
 
     jumps: Any
     exits: Any
     flows: Floats
     ahead: Integers
+    served: Floats
 
 
-def by_place(server: LimitedServer, flows: Floats) -> Wait:
-    """For a job that arrives at the rates ``flows[ahead, row, phase]``."""
-    places = len(flows)
+def by_place(server: LimitedServer, flows: Floats, served: Floats) -> Wait:
+    """For a job that joins the buffer at the rates ``flows[ahead, row, phase]``."""
+    places, flows = len(flows), flows.reshape(-1, len(server.quiet))
+    ahead = np.arange(places).repeat(server.width)
     if not places:
-        exits = server.vacancies()[:0]
-        return Wait(exits[:, :0], exits, np.zeros((0, len(server.quiet))), np.zeros(0, np.int64))
+        return Wait(sparse.csr_array((0, 0)), server.vacancies()[:0], flows, ahead, served)
     changes, replacements = server.saturated()
     jumps = sparse.kron(sparse.eye_array(places), changes, "csr")
     jumps += sparse.kron(sparse.eye_array(places, k=-1), replacements, "csr")
     exits = sparse.kron(sparse.eye_array(places, 1), server.vacancies(), "csr")
-    return Wait(
-        jumps, exits, flows.reshape(-1, len(server.quiet)), np.arange(places).repeat(server.width)
-    )
+    return Wait(jumps, exits, flows, ahead, served)
 
 
 class Age:
@@ -67,26 +69,23 @@ class Age:
     """
 
     def __init__(self, steady: SteadyState, chosen: Any) -> None:
-        server, passage = steady.server, steady.passage
         assert steady.tail is not None
+        server, passage, up = steady.server, steady.powers.passage, steady.powers.blocks[2]
         changes, replacements = (block.toarray() for block in server.saturated())
-        rows = np.eye(server.width)
-        by_phase = stationary(server.quiet + server.arrive) @ server.arrive
-        up = np.kron(rows, server.arrive)
         changes -= np.diag(changes.sum(axis=1) + replacements.sum(axis=1))
-        generator = np.kron(changes, np.eye(len(by_phase))) + passage @ up
+        generator = np.kron(changes, np.eye(len(server.quiet))) + passage @ up
         # weights K = -slack, and both are known without subtraction. In their scale K is a Markov
         # chain in reverse, so its inverse keeps its digits however stiff it is.
-        weights = np.kron(stationary(changes + replacements), by_phase)
-        spare = server.capacity - by_phase.sum()
-        slack = spare * stationary(np.kron(rows, server.quiet) + up @ passage) @ up
+        weights = steady.powers.phases @ up
+        spare = server.capacity - weights.sum()
+        slack = spare * stationary(np.kron(np.eye(server.width), server.quiet) + up @ passage) @ up
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
         self.generator: Floats = generator[np.ix_(kept, kept)]
         self.start: Floats = (steady.tail.first @ up)[kept]
         scales = weights[kept] / weights[kept, None]
         times = occupation_times(self.generator.T * scales, slack[kept] / weights[kept]).T * scales
 
-        row, phase = np.divmod(kept, len(by_phase))
+        row, phase = np.divmod(kept, len(server.quiet))
         self.kinds: Integers = np.unique(phase[chosen[phase]])
         vacancies = server.vacancies().toarray()[row]
         self.exits: Floats = (self.kinds[:, None] == phase)[..., None] * vacancies
@@ -104,35 +103,25 @@ class Age:
         scales, phases = self.remaining, len(self.steady.server.quiet)
         jumps = sparse.block_diag([self.generator * row / row[:, None] for row in scales])
         flows = (self.start * scales)[..., None] * np.eye(phases)[self.kinds, None]
-        return Wait(
-            without_diagonal(jumps),
-            sparse.csr_array(np.vstack(list(self.exits / scales[..., None]))),
-            flows.reshape(-1, phases),
-            np.zeros(scales.size, dtype=np.int64),
-        )
+        exits = sparse.csr_array(np.vstack(list(self.exits / scales[..., None])))
+        ahead = np.zeros(scales.size, dtype=np.int64)
+        return Wait(without_diagonal(jumps), exits, flows.reshape(-1, phases), ahead, self.served)
 
 
 def waiting_job(wait: Wait) -> TaggedJob:
     """The wait alone, of a job that has to. It ends at the rates `speeds`."""
-    return TaggedJob.on_states(
-        wait.jumps, wait.exits.sum(axis=1), wait.flows.sum(axis=1), wait.ahead
-    )
+    exits, flows = wait.exits.sum(axis=1), wait.flows.sum(axis=1)
+    return TaggedJob.on_states(wait.jumps, exits, flows, wait.ahead)
 
 
 def whole_stay(
-    server: LimitedServer,
-    served: Floats,
-    wait: Wait,
-    own: PhaseType,
-    behind: int,
-    buffer: int | None,
-) -> tuple[TaggedJob, Plane | None]:
-    """The wait and then the service of a job, which ends at the rates `speeds`.
+    server: LimitedServer, buffer: int | None, wait: Wait, own: PhaseType, behind: int
+) -> TaggedJob:
+    """The wait and then the service of a job whose size has the law `own`. It ends at `speeds`.
 
-    Jobs start at once at the rates `served`, by row and phase, and their size has the law `own`.
     The buffer holds `buffer` jobs. The chain counts up to `behind` of those that came later, since
     they decide for how long the server is saturated. If it follows the job's place too, it is a
-    plane.
+    `Plane`, and its solver is a `Sweep`.
     """
     behind = behind if buffer is None else min(behind, buffer)
     places = np.minimum(behind + 1, check.MAX_COUNT if buffer is None else buffer - wait.ahead)
@@ -142,30 +131,25 @@ def whole_stay(
     count = int(places @ np.diff(wait.jumps.indptr)) * phases
     check.at_most("the number of transitions", count, MAX_JUMPS, WAY_OUT)
 
-    # A state of the wait has its rows together, one for each number of jobs behind.
-    firsts = np.cumsum(places) - places
-    later = np.arange(places.sum()) - firsts.repeat(places)
+    # A state of the wait has its rows together, one for each number of `later` jobs.
+    state, later = runs(places)
+    firsts, last = np.flatnonzero(later == 0), later + 1 == places[state]
     size, total = len(later), len(later) + len(serving.jobs)
-    entries = sparse.kron(wait.exits, own.initial[None], "coo")
-    width = entries.shape[1]
-    sources, ends, counts, rates = _repeated(wait.jumps.tocoo(), places)
-    moves = [(rates, firsts[sources] + counts, firsts[ends] + counts)]
-    sources, ends, counts, rates = _repeated(entries, places)
-    moves.append((rates, firsts[sources] + counts, size + serving.full + counts * width + ends))
-    rates, sources, ends = map(np.concatenate, zip(*moves, strict=True))
-    service = sparse.csr_array((rates, (sources, ends)), (total, total))
-    service += sparse.block_diag([sparse.csr_array((size, size)), serving.service], "csr")
-    here, last = np.arange(size), later + 1 == places.repeat(places)
-    joins = np.ones(size), (here, here + ~last)
-    arrival = sparse.block_diag([sparse.csr_array(joins, (size, size)), serving.arrival], "csr")
+    rates, rows, ends = entries_of(wait.jumps[state])
+    advances = rates, rows, firsts[ends] + later[rows]
+    exits = sparse.kron(wait.exits, own.initial[None], "csr")
+    rates, rows, ends = entries_of(exits[state])
+    starts = rates, rows, size + serving.full + later[rows] * exits.shape[1] + ends
+    service = assembled([advances, starts, entries_of(serving.service, size)], total)
+    joins = np.ones(size), np.arange(size), np.arange(size) + ~last
+    arrival = assembled([joins, entries_of(serving.arrival, size)], total)
 
-    flows = np.zeros((total, phases))
-    flows[firsts] = wait.flows
-    flows[size : size + len(served) * len(own.initial)] = np.kron(served, own.initial[:, None])
+    flows, at_once = np.zeros((total, phases)), np.kron(wait.served, own.initial[:, None])
+    flows[firsts], flows[size : size + len(at_once)] = wait.flows, at_once
     levels = np.append(server.limit + later, serving.jobs)
     order, flat = np.argsort(levels, kind="stable"), not (behind and wait.ahead.any())
     if not flat:
-        strips = wait.ahead.repeat(places) - later
+        strips = wait.ahead[state] - later
         swept = np.lexsort((later, strips))
         order = np.append(np.arange(size, total), swept)
     job = TaggedJob.on_states(
@@ -177,16 +161,7 @@ def whole_stay(
         (lambda: 0.0) if server.shared and behind != buffer else None,
     )
     if flat:
-        return job, None
+        return job
     edges = np.append(np.unique(strips[swept], return_index=True)[1], size) + len(serving.jobs)
-    return job, Plane(
-        job.jumps, edges * phases, server.width * phases, last[swept][:: server.width]
-    )
-
-
-def _repeated(entries: Any, places: Integers) -> tuple[Integers, Integers, Integers, Floats]:
-    """The source, end, number of jobs behind and rate of each entry, for each such number."""
-    repeats = places[entries.row]
-    counts = np.arange(repeats.sum()) - (np.cumsum(repeats) - repeats).repeat(repeats)
-    sources, ends, rates = (x.repeat(repeats) for x in (entries.row, entries.col, entries.data))
-    return sources, ends, counts, rates
+    plane = Plane(job.jumps, edges * phases, server.width * phases, last[swept][:: server.width])
+    return replace(job, solver=partial(Sweep, plane), wave_steps=STEPS_PER_STRIP * len(edges))

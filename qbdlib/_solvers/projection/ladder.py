@@ -24,8 +24,7 @@ from ..._models.model import kept
 from ..._progress import Progress
 from ...laws import PhaseType
 from ...numerics.markov._elimination import stationary as stationary_law
-from ...numerics.markov._qbd import first_passage
-from ..chain.matrix_geometric import rate_powers
+from ..chain.matrix_geometric import QbdPowers
 from ..chain.truncation import LEAST_DECAY, absolute
 from .basis import Polynomials
 from .chain import ProjectedChain, SteadyState
@@ -345,10 +344,8 @@ class Ladder:
         if self.levels.beyond != "same":
             return 0.0
         last = self.levels.rates[-1]
-        environment, up = last.environment, last.rises()
-        down = last.falls() * (self._polynomials.basis(0).exits / self._polynomials.basis(0).weight)
-        blocks, phases = (down, environment, up), stationary_law(environment + up + down)
-        decay = rate_powers(*blocks, first_passage(*blocks), phases).envelope
+        blocks = last.falls() / self._law.mean(), last.environment, last.rises()
+        decay = QbdPowers(blocks, stationary_law(np.sum(blocks, axis=0))).envelope
         return -1 / math.log(np.clip(decay, LEAST_DECAY, 1 - 1e-12))
 
 

@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from ..._base import Floats
 from ...laws import PhaseType
 from ...laws._phase_type import phase_times
-from ..chain.by_resolvent import KnownSize, Solver, UnknownSize
+from ...numerics.markov._resolvent import Solver
+from ..chain.by_resolvent import KnownSize, UnknownSize
 from .chain import ProjectedChain
 from .elimination import Factors, eliminated, solve_column, solve_row
 

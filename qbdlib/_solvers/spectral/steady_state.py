@@ -15,8 +15,8 @@ from ..._base import EPS, Floats
 from ..._models.model import Model, kept
 from ..._results.geometric import GeometricPopulation, SpectralTail, second_moment_error
 from ...numerics.markov._elimination import birth_death_logs, closed_classes
-from ...numerics.markov._qbd import MAX_PHASES, first_passage, level_weights
-from ..chain.matrix_geometric import MatrixTail, Powers, normalised, rate_powers
+from ...numerics.markov._qbd import MAX_PHASES, Blocks, level_weights
+from ..chain.matrix_geometric import MatrixTail, Powers, QbdPowers, normalised
 from .roots import fitted_weights, null_vectors, root_odds
 
 POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
@@ -65,21 +65,19 @@ class VaryingRate:
         return min(spectral, self.population("matrix_geometric", tol), key=second_moment_error)
 
     @property
-    def blocks(self) -> tuple[Floats, Floats, Floats]:
+    def blocks(self) -> Blocks:
         """The blocks of (2.3) that lead down, sideways and up."""
         states = len(self.service_rates)
-        check.at_most(
-            "the number of environment states", states, MAX_PHASES, "use method='spectral'"
-        )
+        way_out = "use method='spectral'"
+        check.at_most("the number of environment states", states, MAX_PHASES, way_out)
         local = np.diag(self.up_rates, 1) + np.diag(self.down_rates, -1)
         return np.diag(self.service_rates), local, self.arrival_rate * np.eye(states)
 
     @cached_property
     def reduction(self) -> tuple[Floats, Powers]:
         """G and R."""
-        down, local, up = self.blocks
-        passage = first_passage(down, local, up)
-        return passage, rate_powers(down, local, up, passage, self.root_law**2)
+        powers = QbdPowers(self.blocks, self.root_law**2)
+        return powers.passage, powers
 
     @cached_property
     def matrix_form(self) -> tuple[Floats, MatrixTail]:
@@ -90,7 +88,7 @@ class VaryingRate:
         down, local, up = self.blocks
         passage, powers = self.reduction
 
-        def blocks(k: int) -> tuple[Floats, Floats, Floats]:
+        def blocks(k: int) -> Blocks:
             if k == levels:
                 return down, local + up @ passage, up
             return down, local, self.feedback_rates[k] * np.eye(states)
@@ -111,9 +109,8 @@ class VaryingRate:
         head, target, growth = np.empty((0, len(odds))), roots, np.ones(len(odds))
         if len(self.feedback_rates):
             head, tail = self.matrix_form
-            target = np.divide(
-                tail.first[self._visited], roots, out=np.zeros(len(odds)), where=roots > 0
-            )
+            first = tail.first[self._visited]
+            target = np.divide(first, roots, out=np.zeros(len(odds)), where=roots > 0)
             growth = 1 + odds
         weights, errors = fitted_weights(null_vectors(*rates, odds), roots, target, growth)
         total = head.sum() + weights.sum() if len(head) else 1.0

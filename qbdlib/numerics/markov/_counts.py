@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import comb
 
-from ..._base import Integers
+from ..._base import Floats, Integers
+from ._sparse import Entries, runs
 
 
 def how_many(phases: int, most: int) -> int:
@@ -17,9 +18,8 @@ def all_counts(phases: int, most: int) -> Integers:
     """Every such vector, one a row, in the order of `rank`. The totals never fall."""
     sums = np.arange(most + 1)[:, None]
     for _ in range(phases - 1):
-        repeats = sums[:, 0] + 1
-        starts = np.repeat(np.cumsum(repeats) - repeats, repeats)
-        sums = np.column_stack([np.arange(repeats.sum()) - starts, sums.repeat(repeats, axis=0)])
+        row, lower = runs(sums[:, 0] + 1)
+        sums = np.column_stack([lower, sums[row]])
     return np.diff(sums, axis=1, prepend=0)
 
 
@@ -29,3 +29,9 @@ def rank(counts: Integers) -> Integers:
     phases = np.arange(counts.shape[1])
     table = np.rint(comb(np.arange(sums.max(initial=0) + 1)[:, None] + phases, phases + 1))
     return table.astype(np.int64)[sums, phases].sum(axis=1)
+
+
+def shifted(counts: Integers, step: Integers, values: Floats) -> Entries:
+    """For each row of `all_counts`: its value, in the column of the vector `step` away."""
+    rows = np.flatnonzero(values)
+    return values[rows], rows, rank(counts[rows] + step)

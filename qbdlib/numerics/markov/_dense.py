@@ -1,7 +1,7 @@
 """A dense factorization that returns to Python often enough to show progress and see Ctrl-C."""
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from ..._base import Floats, Integers
 from ..._progress import tracked
@@ -24,12 +24,6 @@ def factorize(matrix: Floats) -> Integers:
             if other != first:
                 lapack.dlaswp(columns, pivots, first, own.stop - 1, overwrite_a=True)
             if other > first:
-                columns[own] = solve_triangular(
-                    matrix[own, own],
-                    columns[own],
-                    lower=True,
-                    unit_diagonal=True,
-                    check_finite=False,
-                )
+                columns[own] = blas.dtrsm(1.0, matrix[own, own], columns[own], lower=1, diag=1)
                 columns[own.stop :] -= (columns[own].T @ matrix[own.stop :, own].T).T
     return pivots.astype(np.int64)

@@ -13,10 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, Integers
-from ._sparse import assembled
-
-Entries = tuple[Floats, Integers, Integers]
+from ..._base import Floats
+from ._sparse import Entries, assembled
 
 
 def first_width(points: int) -> int:
@@ -46,12 +44,12 @@ class Grid:
     @cached_property
     def rise(self) -> Any:
         """The step up, as a CSR matrix."""
-        return assembled(*self.rise_entries(), len(self.nodes))
+        return assembled([self.rise_entries()], len(self.nodes))
 
     @cached_property
     def fall(self) -> Any:
         """The step down."""
-        return assembled(*self.fall_entries(), len(self.nodes))
+        return assembled([self.fall_entries()], len(self.nodes))
 
     def rise_entries(self) -> Entries:
         """The values, rows and columns of the entries of `rise`."""

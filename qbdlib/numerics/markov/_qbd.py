@@ -21,7 +21,9 @@ from ..._errors import ConvergenceError
 from ..._progress import Progress, tracked
 from ._banded import Banded, fits, reach
 from ._elimination import birth_death_logs, closed_classes, occupation_times, stationary
-from ._sparse import row_indices
+
+# The blocks that lead from one level: down, local and up.
+Blocks = tuple[Floats, Floats, Floats]
 
 LOWER_LOAD = "move the load away from the capacity"
 # The most phases that a level may have if it repeats for ever.
@@ -173,7 +175,7 @@ def level_balance(
     return Balance(phases, (supply - demand) * (stationary(passage) @ times), noise)
 
 
-def level_weights(blocks: Callable[[int], tuple[Floats, Floats, Floats]], top: int) -> list[Floats]:
+def level_weights(blocks: Callable[[int], Blocks], top: int) -> list[Floats]:
     """The stationary law of a chain on the levels 0 to `top`, in time linear in their number.
 
     ``blocks(k)`` gives the three blocks that lead from level k. Every state must be able to reach
@@ -204,17 +206,16 @@ def stationary_by_levels(jumps: Any, levels: Integers) -> Floats:
     if longest <= _NARROW and fits(len(states), longest):
         law[states] = Banded(rates, np.zeros(len(states)), longest).stationary()
         return law
-    rows = row_indices(rates)
     starts = np.unique(levels[states], return_index=True)[1]
     edges = [0, *starts.tolist(), len(states), len(states)]
-
-    def blocks(k: int) -> tuple[Floats, Floats, Floats]:
-        below, first, last, above = edges[k : k + 4]
-        strip = np.zeros((last - first, above - below))
-        entries = slice(rates.indptr[first], rates.indptr[last])
-        strip[rows[entries] - first, rates.indices[entries] - below] = rates.data[entries]
-        left, right = first - below, last - below
-        return strip[:, :left], strip[:, left:right], strip[:, right:]
-
-    law[states] = np.concatenate(level_weights(blocks, len(starts) - 1))
+    weights = level_weights(lambda k: level_blocks(rates, edges[k : k + 4]), len(starts) - 1)
+    law[states] = np.concatenate(weights)
     return law
+
+
+def level_blocks(rates: Any, edges: Any) -> Blocks:
+    """The blocks of one level of a CSR matrix. Four `edges` bound that level and its neighbours."""
+    below, first, last, above = edges
+    strip = rates[first:last, below:above].toarray()
+    left, right = first - below, last - below
+    return strip[:, :left], strip[:, left:right], strip[:, right:]

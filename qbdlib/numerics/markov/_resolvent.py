@@ -1,7 +1,7 @@
 """Sparse linear systems of Markov chains, solved to full accuracy however stiff they are."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,15 @@ from ._banded import Banded, fits, reach
 _NARROW = 100
 # A refinement that works gains a digit or more in each round, and eleven digits are wanted.
 _MAX_REFINEMENTS = 12
+
+
+class Solver(Protocol):
+    """Multiplies by an inverse, with the relative error `noise`."""
+
+    @property
+    def noise(self) -> float: ...
+
+    def __call__(self, right: Any) -> Any: ...
 
 
 class Resolvent:

@@ -1,5 +1,6 @@
-"""The sparse matrices of chains."""
+"""The sparse matrices of chains, and the lists of entries that they are assembled from."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,26 +8,50 @@ from scipy import sparse
 
 from ..._base import Floats, Integers
 
+# The values, rows and columns of some entries of a matrix.
+Entries = tuple[Floats, Integers, Integers]
+
+
+def runs(lengths: Integers) -> tuple[Integers, Integers]:
+    """For runs of these lengths, laid end to end: the run of each item, and its place in it."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
 
 def row_indices(matrix: Any) -> Integers:
     """The row of each stored entry of a CSR matrix."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def assembled(values: Floats, rows: Integers, columns: Integers, size: int) -> Any:
+def entries_of(matrix: Any, first: int = 0) -> Entries:
+    """Those of a sparse matrix, as the block of a larger one from row and column `first` on."""
+    matrix = matrix.tocsr()
+    return matrix.data, first + row_indices(matrix), first + matrix.indices
+
+
+def on_diagonal(values: Floats) -> Entries:
+    """Those of a diagonal matrix. In a chain they are the moves that stay where they are."""
+    rows = np.flatnonzero(values)
+    return values[rows], rows, rows
+
+
+def joined(parts: Iterable[Entries]) -> Entries:
+    """The entries of all the parts together."""
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return values, rows, columns
+
+
+def assembled(parts: Iterable[Entries], size: int, diagonal: bool = True) -> Any:
     """The square CSR matrix with these entries. Repeats are added up, and zeros are left out.
 
     Each of SciPy's sums and products checks and converts its operands. For a chain of a few hundred
-    states that takes longer than solving the chain, so this builds the matrix in one step.
+    states that takes longer than solving the chain, so this builds the matrix in one step. With no
+    `diagonal` it holds only the jumps that change the state.
     """
-    order = np.argsort(rows, kind="stable")
-    ends = np.append(0, np.cumsum(np.bincount(rows, minlength=size)))
-    index = np.int32 if max(size, len(rows)) < 2**31 else np.int64
-    entries = values[order], columns[order].astype(index), ends.astype(index)
-    matrix = sparse.csr_array(entries, shape=(size, size))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
+    values, rows, columns = joined(parts)
+    kept = (values != 0) & (diagonal | (rows != columns))
+    places = rows[kept].astype(np.int32), columns[kept].astype(np.int32)
+    return sparse.csr_array((values[kept], places), shape=(size, size))
 
 
 def without_diagonal(jumps: Any) -> Any:
@@ -34,7 +59,6 @@ def without_diagonal(jumps: Any) -> Any:
     return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal()))
 
 
-def selected(entries: Any, kept: Any, size: int | None = None) -> Any:
-    """The `kept` entries of a COO matrix, as a CSR matrix of the same or a larger `size`."""
-    places = entries.row[kept], entries.col[kept]
-    return sparse.csr_array((entries.data[kept], places), (size or entries.shape[0],) * 2)
+def selected(entries: Any, kept: Any) -> Any:
+    """The `kept` entries of a square COO matrix, as a CSR matrix."""
+    return assembled([(entries.data * kept, entries.row, entries.col)], entries.shape[0])
