@@ -236,7 +236,7 @@ def test_answers_that_agree_by_chance_are_not_trusted():
 
 def test_the_adjoint_solve_is_the_transpose_of_the_solve():
     queue, rng = projection(bursts(1), CYCLIC, [1]), np.random.default_rng(0)
-    chain = queue._ladder.chain(ladder.Resolution(3, Mesh(33, (32, 32), 4)), 1.0)
+    chain = queue.chain(ladder.Resolution(3, Mesh(33, (32, 32), 4)), 1.0)
     (branch,) = branches(CYCLIC)
     solve = Shifted(chain, branch.triangle, 0.3, {})
     row, column = rng.normal(size=(2, 3 * len(chain.one)))

@@ -7,6 +7,7 @@ from support import as_generator, close, rngs, solve_stationary, within
 
 from qbdlib.numerics.markov import _banded, _dense
 from qbdlib.numerics.markov._grid import Grid
+from qbdlib.numerics.markov._sparse import assembled
 
 
 @given(rngs)
@@ -38,5 +39,6 @@ def test_a_grid_shifts_and_sums_polynomials_exactly():
     grid = Grid(16, [16, 32, 64, 1000], points=8)
     n = grid.nodes
     assert grid.masses @ n**13 == close(float(sum(k**13 for k in range(1128))), 1e-12)
-    assert (grid.rise @ n**7)[:-1] == close((n[:-1] + 1) ** 7, 1e-11)
-    assert (grid.fall @ n**7)[1:] == close((n[1:] - 1) ** 7, 1e-11)
+    rise, fall = (assembled([step], len(n)) for step in (grid.rise, grid.fall))
+    assert (rise @ n**7)[:-1] == close((n[:-1] + 1) ** 7, 1e-11)
+    assert (fall @ n**7)[1:] == close((n[1:] - 1) ** 7, 1e-11)

@@ -27,6 +27,11 @@ from .truncation import Refinement, absolute
 
 # One band of the Krylov method costs about as much as this many steps of uniformization.
 _STEPS_PER_BAND = 1500
+# Past this many steps it is worth a factorization to find when the tail has died out. The factor is
+# empirical, and keeps that solve a small part of the work.
+_LONG_RUN = 10 * _STEPS_PER_BAND
+# The operations of a step in each state: one for staying there, and three for the readings.
+_PER_STATE = 4
 # A step of uniformization may lose this much to rounding, with room for the bounds' other terms.
 _STEP_NOISE = 256 * EPS
 
@@ -124,12 +129,12 @@ class AbsorptionTime(UnknownSize):
 
     def _steps(self, t: Floats) -> int:
         end = float(t.max())
-        if self._job.is_chain and end * self._rate > 10 * _STEPS_PER_BAND:
+        if self._job.is_chain and end * self._rate > _LONG_RUN:
             end = min(end, self._horizon)
         return poisson_range(min(end * self._rate, 1e300))[1]
 
     def _work(self, t: Floats) -> int:
-        return self._steps(t) * (self._jumps.nnz + 4 * len(self._start) + STEP_OVERHEAD)
+        return self._steps(t) * (self._jumps.nnz + _PER_STATE * len(self._start) + STEP_OVERHEAD)
 
 
 Mixture = Sequence[tuple[float, AbsorptionTime]]

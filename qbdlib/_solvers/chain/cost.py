@@ -7,6 +7,7 @@ import math
 
 from ..._results.question import Verb
 from ..method import Problem
+from .truncation import LEAST_DECAY
 
 # Seconds for setting up a chain, for each of its states, and for each product in its factors.
 _SET_UP, _STATE, _PRODUCT = 5e-3, 1e-5, 1e-11
@@ -21,13 +22,13 @@ _FEW_ARRIVALS = 40.0
 # A variance given the size makes some hundreds of refined solves with one factorization.
 _SIZED_VARIANCE = 6.0
 # With no room, the products are those of two truncations, each with its steady state and each past
-# the backlog that is estimated here. The last two constants come from the wide chains of the hunt.
+# the backlog that is estimated here. The last two constants were fitted to wide chains.
 _TRUNCATED = 6.0
 
 
 def backlog(x: Problem, decay: float) -> float:
     """The levels to keep where each is `decay` times as likely as the one before."""
-    decades = math.log(x.question.tol / 100) / math.log(min(max(decay, 1e-3), 1 - 1e-12))
+    decades = math.log(x.question.tol / 100) / math.log(min(max(decay, LEAST_DECAY), 1 - 1e-12))
     return (x.question.present or 0) + decades
 
 

@@ -30,7 +30,7 @@ class LevelChains(TaggedChains):
             if chosen.sum() == 1:
                 return 0.0
             # The condition magnifies the steady state's error by the inverse of its probability.
-            magnified = 2 * model.chain(cap, 0).accepted.max() / flows.sum()
+            magnified = 2 * model.chain(cap).accepted.max() / flows.sum()
             return magnified * model.truncation_error(cap) + START_NOISE
 
         bound = None if model.decay is None else error_bound

@@ -23,7 +23,14 @@ from ..._models.levels import Level
 from ...laws import PhaseType
 from ...numerics.markov._counts import all_counts
 from ...numerics.markov._qbd import stationary_by_levels
-from ...numerics.markov._sparse import Entries, assembled, joined, on_diagonal, runs
+from ...numerics.markov._sparse import (
+    Entries,
+    assembled,
+    joined,
+    on_diagonal,
+    positive_entries,
+    runs,
+)
 from .counts import Counts
 from .tagged_job import check_cap, check_size
 
@@ -116,7 +123,4 @@ class LevelChain:
 
 def _entries(matrix: Floats | None, width: int) -> Entries:
     """The positive entries of one of a level's matrices; of the identity if it has none."""
-    if matrix is None:
-        return on_diagonal(np.ones(width))
-    rows, columns = np.nonzero(matrix > 0)
-    return matrix[rows, columns], rows, columns
+    return on_diagonal(np.ones(width)) if matrix is None else positive_entries(matrix)

@@ -12,7 +12,7 @@ import numpy as np
 from ... import _checks as check
 from ..._base import Floats
 from ...numerics.markov._grid import Grid, first_width
-from ...numerics.markov._sparse import assembled
+from ...numerics.markov._sparse import assembled, kronecker, on_diagonal, positive_entries
 from .matrix_geometric import MatrixTail
 from .tagged_job import MAX_STATES, check_cap
 
@@ -44,15 +44,9 @@ def shared_levels(grid: Grid, lowest: int, down: Any, local: Any, up: Any) -> tu
     The grid's count 0 is the level of `lowest` jobs. The blocks are the queue's own.
     """
     jobs, phases = lowest + grid.nodes, len(up)
-    nodes, (falls, fallers, below) = np.arange(len(jobs)), grid.fall_entries()
-    steps = [
-        (falls * ((jobs - 1) / jobs)[fallers], fallers, below, down),
-        (np.ones(len(jobs)), nodes, nodes, np.maximum(local, 0)),
-        (*grid.rise_entries(), up),
-    ]
-    parts = []
-    for weights, sources, targets, block in steps:
-        i, j = np.nonzero(block)
-        rows, columns = phases * sources[:, None] + i, phases * targets[:, None] + j
-        parts.append((np.outer(weights, block[i, j]).ravel(), rows.ravel(), columns.ravel()))
+    falls, sources, targets = grid.fall
+    others_leave = falls * ((jobs - 1) / jobs)[sources], sources, targets
+    staying = on_diagonal(np.ones(len(jobs)))
+    terms = (others_leave, down), (staying, local), (grid.rise, up)
+    parts = [kronecker(steps, positive_entries(block), phases) for steps, block in terms]
     return assembled(parts, len(jobs) * phases, diagonal=False), np.repeat(jobs, phases)

@@ -7,7 +7,7 @@ exponential sizes the levels that repeat are matrix-geometric, and need no trunc
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any
 
@@ -51,14 +51,12 @@ class LevelModel:
         self.decay: float | None = None
         # That of the levels that repeat.
         self.load: float | None = None
-        # ``chain(cap, permanent)`` has at most `cap` jobs, of which 0 or 1 are permanent.
-        self.chain = lru_cache(_KEPT_CHAINS)(partial(truncated, levels, law))
+        self._chains: dict[tuple[int, int], LevelChain] = {}
         if unbounded:
             levels = (*levels[:-1], self._with_excursions(levels[-1]))
-        if unbounded or len(law.initial) > 1:
-            self._exponential = truncated(levels, Exponential(1 / law.mean()), self.top, 0)
-        else:
-            self._exponential = self.chain(self.top, 0)
+        self._exponential = truncated(levels, Exponential(1 / law.mean()), self.top, 0)
+        if len(law.initial) == 1 and not unbounded:
+            self._chains[self.top, 0] = self._exponential
         self._check_steady_state(self._exponential)
         # With no environment, sharing makes the population depend on the mean size alone.
         self.insensitive = all(len(level.arrivals) == 1 for level in levels) and all(
@@ -85,9 +83,16 @@ class LevelModel:
         """The truncations that suit such a job."""
         return Truncations(build, self.base(present), self.decay, tol)
 
+    def chain(self, cap: int, permanent: int = 0) -> LevelChain:
+        """The chain on at most `cap` jobs. The last few are kept."""
+        chain = self._chains.pop((cap, permanent), None)
+        chain = chain or truncated(self.levels, self.law, cap, permanent)
+        self._chains = dict([*self._chains.items(), ((cap, permanent), chain)][-_KEPT_CHAINS:])
+        return chain
+
     def starts(self, cap: int) -> Floats:
         """The rates at which accepted jobs start in each state of ``chain(cap, 1)``."""
-        chain = self.chain(cap, 0)
+        chain = self.chain(cap)
         return chain.after_arrival(chain.law, self.chain(cap, 1))
 
     @cached_property
@@ -129,7 +134,7 @@ class LevelModel:
         Between visits to one state, the two chains agree until an arrival is lost. So the laws
         differ by at most the rate of losses times the mean time back to that state after one.
         """
-        chain, last = self.chain(cap, 0), self.levels[-1]
+        chain, last = self.chain(cap), self.levels[-1]
         if last.down is not None and len(self.law.initial) > 1:
             raise unsupported(
                 "guaranteed bounds with on_departure, phase-type sizes and no limit on the jobs"
@@ -143,6 +148,8 @@ class LevelModel:
         rows = chain.jumps[others]
         solve = Resolvent(rows[:, others], rows[:, ~others].sum(axis=1) + losses[others], EPS)
         time, again = (solve(x[others])[low[others]].max() for x in (np.ones(len(low)), losses))
+        # The returns that meet a further loss form a geometric series. If half of them do,
+        # the truncation is far too low, and the trivial bound will do.
         return float(chain.law @ losses * (descent + time) / (1 - again)) if again < 0.5 else 1.0
 
     def population(self, tol: float = DEFAULT_TOL) -> Population:
@@ -157,7 +164,7 @@ class LevelModel:
         return TruncatedPopulation(self.truncations(self._by_count, tol=tol), grids)
 
     def _by_count(self, cap: int) -> tuple[Floats, Floats]:
-        return by_count(self.chain(cap, 0).levels, self.chain(cap, 0).law)
+        return by_count(self.chain(cap).levels, self.chain(cap).law)
 
     def _by_node(self, points: int) -> tuple[Floats, Floats]:
         queue, weights = self._on_plane(points, 0)
@@ -182,7 +189,7 @@ class LevelModel:
             return blocked / (accepted + blocked)
         if not any((level.arrivals > level.accepted).any() for level in self.levels):
             return 0.0
-        return self.truncations(lambda cap: self.chain(cap, 0)).settle(fraction)
+        return self.truncations(self.chain).settle(fraction)
 
     def offered_load(self) -> float:
         """With a last level: the work that is offered, over the mean capacity at that level.

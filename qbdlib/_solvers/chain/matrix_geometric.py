@@ -22,6 +22,10 @@ _MAX_DOUBLINGS = 100
 # A phase this much rarer than the likeliest gets a made-up weight, so that ratios of weights stay
 # within a float. That weight is 1e-30 of this one, and changes no other phase.
 RARE_PHASE = 1e-60
+# With more visits than this, a solve in the rare phases would keep fewer than two digits.
+_MOST_VISITS = 1e14
+# Without a balance, a sum of the powers is one solve and two refinements. The number is empirical.
+_SOLVES = 3
 # The tail at which a truncation first stops, at the default tolerance.
 _FAR = 1e-10
 # A tail may be this many times the power of the spectral radius before that is a poor guide. The
@@ -49,7 +53,7 @@ class Powers:
             return self.balance.weights * (self._visits @ (row / self.balance.weights))
         # Refinement keeps the digits of rare phases, which can carry a moment.
         total = np.zeros(len(row))
-        for _ in range(3):
+        for _ in range(_SOLVES):
             total += lu_solve(self._factors, row - total + total @ self.rate)
         return total
 
@@ -124,7 +128,7 @@ def _positive(balance: Balance, rate: Floats) -> Balance | None:
         visits = np.linalg.solve(np.eye(rare.sum()) - rate[rare][:, rare].T, np.ones(rare.sum()))
     except np.linalg.LinAlgError:
         return None
-    if not 0 < visits.min() <= visits.max() < 1e14:
+    if not 0 < visits.min() <= visits.max() < _MOST_VISITS:
         return None
     weights, slack = balance.weights.copy(), balance.slack.copy()
     tiny = 1e-30 * RARE_PHASE * weights.max()

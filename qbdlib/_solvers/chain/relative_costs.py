@@ -26,6 +26,10 @@ from ...numerics.markov._resolvent import Resolvent
 from ...numerics.markov._uniformization import MAX_WORK, STEP_OVERHEAD
 from .tagged_job import TaggedJob
 
+# A step of the series is not compiled. It makes about this many passes over the states, and its
+# overhead is an empirical multiple of a compiled step's. Both say only when to refuse.
+_PER_STATE, _OVERHEAD = 8, 4 * STEP_OVERHEAD
+
 
 @dataclass(frozen=True)
 class Line:
@@ -134,7 +138,7 @@ def _series(job: TaggedJob, rows: Floats, lowest: Floats, sizes: Floats) -> tupl
     outages, leaving = Outages(job), job.jumps.sum(axis=1)
     rate = outages.per_service(leaving).max() or 1 / sizes.max()
     steps = poisson_range(min(rate * float(sizes.max()), 1e18))[1] + len(rows)
-    work = steps * len(rows) * (job.jumps.nnz + 8 * len(leaving) + 4 * STEP_OVERHEAD)
+    work = steps * len(rows) * (job.jumps.nnz + _PER_STATE * len(leaving) + _OVERHEAD)
     check.at_most("uniformization's count of operations", work, MAX_WORK, "use method='auto'")
     weights = outages.per_service(np.full(len(leaving), 1 / rate))
     stay = 1 - weights * leaving

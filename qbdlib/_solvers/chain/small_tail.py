@@ -25,8 +25,16 @@ from .truncation import Grids, Refinement, Solver
 
 # A probability that is dropped, as a millionth of the smallest tail that is given.
 _NOTHING = SMALLEST * 1e-6
+# The floor sets the first truncation, so one near 1 would compare two chains of a few levels each.
+_HIGHEST_FLOOR = 1e-3
 # Up to this many operations, uniformization is used even if it is not the cheaper: it is exact.
 _LITTLE_WORK = 50_000_000
+# The constants that compare the two methods are empirical, and either method meets `RELATIVE`. In
+# each state a step costs the first of these, and a solve the second plus the width of the band.
+# A band counts as no wider than the third, since wide chains get sparse factors.
+_PER_STEP, _PER_SOLVE, _WIDEST_FACTORS = 2, 20, 60
+# A few clocks serve each octave of times, and each takes a solve for each of its events.
+_SOLVES_PER_OCTAVE = 4 * FIRST_EVENTS
 # The error of a solve, which thousands of stages then leave far within `RELATIVE`.
 _SOLVE_ACCURACY = 1e-10
 # The numbers of nodes in a panel of ever finer grids. For each node a grid reaches `REACH` e-folds
@@ -49,10 +57,10 @@ class SmallTail:
         """The tail to within a quarter of ``RELATIVE × max(tail, floor)``."""
         job, states = self._job, len(self._job.start)
         steps = _last_step(self._rate * min(float(t.max()), 1e300 / self._rate))
-        work = (steps - self._steps_taken) * (job.jumps.nnz + 2 * states + STEP_OVERHEAD)
-        # Erlang times take this many solves, each with a band's width of operations for a state.
-        solves = 4 * FIRST_EVENTS * (2 + math.log2(t.max()) - math.log2(t.min()))
-        other = solves * (states * (20 + min(reach(job.jumps), 60)) + 2 * STEP_OVERHEAD)
+        work = (steps - self._steps_taken) * (job.jumps.nnz + _PER_STEP * states + STEP_OVERHEAD)
+        solves = _SOLVES_PER_OCTAVE * (2 + math.log2(t.max()) - math.log2(t.min()))
+        per_state = _PER_SOLVE + min(reach(job.jumps), _WIDEST_FACTORS)
+        other = solves * (states * per_state + 2 * STEP_OVERHEAD)
         if not (job.is_chain and work <= max(other, _LITTLE_WORK)):
             try:
                 return self._erlang.sf(self._outlasting, t, floor, RELATIVE / 4)
@@ -103,7 +111,7 @@ class SmallTailSojourn(ContinuousSojourn):
         self._chains, self._fastest = chains, fastest
 
     def _small_tail(self, t: Floats, floor: float) -> Floats:
-        return self._on_axis(t, partial(self._settled, min(floor, 1e-3)), before=1.0)
+        return self._on_axis(t, partial(self._settled, min(floor, _HIGHEST_FLOOR)), before=1.0)
 
     def _small_time(self, p: float) -> float:
         # Inside a wait that may be 0, this time has no mean at hand to start the search from.

@@ -30,6 +30,8 @@ _MAX_CAPS = 24
 LEAST_DECAY = 1e-3
 # The numbers of nodes in a panel of ever finer grids. Each gives a digit more at least.
 _POINTS = (5, 6, 8, 11, 16, 22, 32, 45)
+# A grid gives about a digit for each node in a panel, and from this many nodes on far more.
+_AMPLE_POINTS = 11
 # From this decay on, a truncated chain has more levels than a grid has nodes.
 SLOW_DECAY = 0.9
 
@@ -122,8 +124,7 @@ class Grids(Refinement[Solver]):
     _unit = "nodes in a panel"
 
     def _counts(self, tol: float, order: int) -> list[int]:
-        # A grid gives about a digit for each node in a panel, and from 11 nodes on far more.
-        return [count for count in _POINTS if count + 0.5 >= min(-math.log10(tol), 11)]
+        return [count for count in _POINTS if count + 0.5 >= min(-math.log10(tol), _AMPLE_POINTS)]
 
 
 class ByOrder(Refinement[Solver]):

@@ -5,16 +5,14 @@ weights average a smooth function of the two counts, but are not probabilities. 
 """
 
 import math
-from functools import partial, reduce
 
 import numpy as np
-from scipy import sparse
 
 from ... import _checks as check
 from ..._base import Floats
 from ...laws import PhaseType
 from ...numerics.markov._grid import Grid, first_width
-from ...numerics.markov._sparse import Entries, entries_of
+from ...numerics.markov._sparse import Entries, kronecker, on_diagonal
 from .counts import Counts
 from .tagged_job import check_cap
 
@@ -23,6 +21,11 @@ MAX_COUPLINGS = 60_000_000
 MAX_STATES = 250_000
 # A plane reaches this many e-folds of the tail, and one more for each node in a panel.
 FOLDS = 12
+# Two axes with this many panels are far past `MAX_STATES`, so no more need be listed.
+_MAX_PANELS = 1000
+# The mean gap between nodes at the count n, over √n. It is empirical: a coarser plane is refuted by
+# the next, and a finer one reaches `MAX_STATES` at a lower load.
+_RIDGE = 1.4
 
 
 class Plane(Counts):
@@ -35,11 +38,13 @@ class Plane(Counts):
         self._grids, self._full = grids, np.zeros_like(self._full)
 
     def _step(self, source: int, target: int, rates: Floats) -> Entries:
-        steps = [
-            {source: grid.fall, target: grid.rise}.get(p, sparse.eye_array(len(grid.nodes)))
-            for p, grid in enumerate(self._grids)
-        ]
-        weights, rows, columns = entries_of(reduce(partial(sparse.kron, format="csr"), steps))
+        step = on_diagonal(np.ones(1))
+        for phase, grid in enumerate(self._grids):
+            along = on_diagonal(np.ones(len(grid.nodes)))
+            if phase in (source, target):
+                along = grid.fall if phase == source else grid.rise
+            step = kronecker(step, along, len(grid.nodes))
+        weights, rows, columns = step
         return weights * rates[rows], rows, columns
 
 
@@ -72,7 +77,7 @@ def _widths(first: int, reach: float, points: int, axes: int) -> list[int]:
     would not see that ridge, and would fill with spurious weights.
     """
     widths: list[int] = []
-    while first < reach and len(widths) < 1000:
-        widths.append(first if axes == 1 else min(first, round(1.4 * points * math.sqrt(first))))
+    while first < reach and len(widths) < _MAX_PANELS:
+        widths.append(first if axes == 1 else min(first, round(_RIDGE * points * math.sqrt(first))))
         first += widths[-1]
     return widths

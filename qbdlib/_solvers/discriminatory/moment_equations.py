@@ -26,7 +26,7 @@ from ..._base import Floats, Integers, sums_by
 from ...laws import PhaseType
 from ...numerics.markov._counts import all_counts, how_many, rank, shifted
 from ...numerics.markov._resolvent import Resolvent
-from ...numerics.markov._sparse import assembled
+from ...numerics.markov._sparse import assembled, without_diagonal
 from ..chain.tagged_job import TaggedJob
 
 # The factors of their equations fill in, so there may be far fewer than a chain has states.
@@ -77,15 +77,14 @@ class Branching:
         kept, size = slice(self._kept), self._kept
         clock = self._weight + weight * sparse.eye_array(len(self._powers))
         generator = sparse.csr_array((self._moves + self._births @ clock)[kept, kept].T)
-        diagonal = generator.diagonal()
         return TaggedJob(
-            jumps=generator - sparse.diags_array(diagonal),
+            jumps=without_diagonal(generator),
             speeds=np.full(size, weight),
             start=self.means,
             levels=np.zeros(size, dtype=np.int64),
             one=np.eye(1, size)[0],
             clock=sparse.csr_array(clock[kept, kept].T),
-            diagonal=diagonal,
+            diagonal=generator.diagonal(),
         )
 
     def _steady_means(self) -> Floats:
@@ -102,7 +101,7 @@ class Branching:
         ]
         system = sparse.block_array(blocks, format="csr")
         diagonal = system.diagonal()
-        solve = Resolvent(system - sparse.diags_array(diagonal), 0 * diagonal, 1.0, diagonal)
+        solve = Resolvent(without_diagonal(system), 0 * diagonal, 1.0, diagonal)
         right = np.append(self._births[1:, [0]].toarray(), np.zeros(self._kept - 1))
         return np.append(1.0, solve(right)[moves.shape[0] :])
 

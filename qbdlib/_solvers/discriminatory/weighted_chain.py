@@ -26,6 +26,9 @@ from .moment_equations import Branching
 
 # With more phases than this no chain fits, at any load.
 _MOST_IN_A_CHAIN = 40
+# The degrees whose moments may estimate the tail, and the polynomials that count as cheap. Both are
+# empirical, and only set the first truncation, which a higher one must confirm.
+_DEGREES, _FEW_POLYNOMIALS = range(2, 9), 500
 
 
 class WeightedModel:
@@ -55,14 +58,15 @@ class WeightedModel:
     def spreads(self) -> tuple[float, Floats]:
         """As in `Branching.spreads`, at the highest degree that is cheap."""
         phases = len(self.phase_weights)
-        degree = max(k for k in range(2, 9) if k == 2 or how_many(phases, k + 1) <= 500)
-        return self.branching(degree, 1.0).spreads()
+        cheap = (k for k in _DEGREES if how_many(phases, k + 1) <= _FEW_POLYNOMIALS)
+        return self.branching(max(cheap, default=_DEGREES[0]), 1.0).spreads()
 
     @cached_property
     def decay(self) -> float:
         """The load, unless jobs of low weight pile up so far that it would truncate too low."""
         if len(self.phase_weights) > _MOST_IN_A_CHAIN or np.ptp(self.phase_weights) == 0:
             return self.load
+        # Halving the spread is empirical. It lowers the first truncation, which must be confirmed.
         odds = self.spreads[0] / 2
         return max(self.load, min(odds / (1 + odds), 1 - 1e-15))
 

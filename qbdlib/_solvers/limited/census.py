@@ -19,6 +19,8 @@ from ...numerics.markov._elimination import birth_death_logs
 
 # A limit on memory: 32 MB for each array with one entry for each number of jobs.
 MAX_LEVELS = 2**22
+# Just below the logarithm of the smallest float, which is -744.4.
+_UNDERFLOW = -750
 
 
 class Census(NamedTuple):
@@ -47,7 +49,7 @@ def birth_death(model: Model) -> Census:
     ratios = np.maximum(rate * model.sizes.mean() / (counts * model.speeds(counts)), 5e-324)
     load = float(ratios[-1])
     # A buffer whose end is less likely than the smallest float has no end.
-    if room is not None and (room - limit) * math.log(load) > -750:
+    if room is not None and (room - limit) * math.log(load) > _UNDERFLOW:
         buffer = check.at_most("room", room, MAX_LEVELS, way_out) - limit
         masses = np.exp(birth_death_logs(np.append(ratios, np.full(buffer, load))))
         return listed(masses, None, limit, rate * masses[:-1].sum(), rate * masses[-1])

@@ -26,6 +26,9 @@ from .generator import WAY_OUT
 
 # A limit on the time of one set of points, of the order of ten seconds.
 MAX_WORK = 20_000_000_000
+# Rough counts for that limit: what a term costs for each move and state in service, in complex
+# arithmetic, and what the solve for the wait costs for each jump of the whole chain.
+_PER_MOVE, _PER_STATE, _PER_SOLVED = 2, 8, 30
 # A step of the exponential has this norm at most, and its series this many terms.
 _NORM, _TERMS = 4.0, 30
 
@@ -59,7 +62,8 @@ class WaitedGivenSize(GivenSize):
         rate, middle = leaving.max(), (slowdowns.min() + slowdowns.max()) / 2
         moves = sparse.diags_array(slowdowns) @ rows + sparse.diags_array(rate - leaving)
         steps = math.ceil(size * (rate + abs(s).max() * np.ptp(slowdowns) / 2) / _NORM) or 1
-        work = len(s) * (steps * _TERMS * (2 * moves.nnz + 8 * len(leaving)) + 30 * job.jumps.nnz)
+        per_term = _PER_MOVE * moves.nnz + _PER_STATE * len(leaving)
+        work = len(s) * (steps * _TERMS * per_term + _PER_SOLVED * job.jumps.nnz)
         check.at_most("the count of operations", work, MAX_WORK, WAY_OUT)
         h, costs = size / steps, np.outer(middle - slowdowns, s)
         served = np.ones(costs.shape, dtype=complex)

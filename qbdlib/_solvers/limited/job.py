@@ -32,6 +32,14 @@ from .waiting import Age, Wait, by_place, waiting_job, whole_stay
 NEVER = 1e-35
 # Up to this many states a chain is solved as it is, with no search for a shorter way.
 _FEW_STATES = 20_000
+# A buffer that is fewer e-folds of the load long is full with a probability above 2e-9. It would
+# seldom pass for unbounded at the default tolerance, so that is not tried.
+_SELDOM_FULL = 20
+# Up to this many states in a level the chain is quicker than the age process. It is empirical.
+_NARROW = 3
+# One chain that counts every job behind is exact. A truncation needs two chains and at times a
+# third, so it pays only if it is this many times shorter.
+_SHORTER = 3
 # The absolute error for which the truncations of a small tail are planned.
 _SMALL_TOL = 1e-17
 _UNIT = Exponential(1.0)
@@ -114,14 +122,13 @@ class LimitedJob:
         # The phases that an arrival of the type that was asked about leaves behind.
         self.chosen = starts.any(axis=0) if question.phase is None else starts[question.phase] > 0
         # A room may count as unbounded if it is seldom full, and its plane of states is large.
-        long = buffer is None or (
-            buffer * -math.log(queue.load) > 20 and buffer**2 * queue.width > 2 * _FEW_STATES
-        )
+        seldom_full = buffer is not None and buffer * -math.log(queue.load) > _SELDOM_FULL
+        long = buffer is None or (seldom_full and buffer**2 * queue.width / 2 > _FEW_STATES)
         plain = question.present is None and not (self.sized or question.waiting)
         self.unbounded = long and plain and queue.limit > 1
         # One factorization of the chain is quicker with few states in a level, or where the jobs
         # behind need no counting because they slow nobody down.
-        counted = queue.width > 3 and bool(np.ptp(queue.speed(np.array([1, queue.limit]))))
+        counted = queue.width > _NARROW and bool(np.ptp(queue.speed(np.array([1, queue.limit]))))
         self.wide = self.unbounded and (counted or buffer is not None)
 
     def by_waiting_chain(self, small: bool = False) -> Sojourn:
@@ -151,8 +158,7 @@ class LimitedJob:
         largest = None if size is None else float(size.max(initial=0.0))
         base, decay = truncation_behind(queue.server, queue.rise, ahead, largest, tol)
         depth = math.inf if decay is None else base + math.log(tol / 100) / math.log(decay)
-        # One chain that counts them all is exact, and a truncation needs two.
-        whole = queue.buffer is not None and 3 * depth > queue.buffer
+        whole = queue.buffer is not None and _SHORTER * depth > queue.buffer
         return (queue.buffer or 0, None) if whole else (base, decay)
 
     def by_guarded_chain(self) -> Sojourn:

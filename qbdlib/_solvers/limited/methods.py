@@ -15,6 +15,9 @@ from ..product_form.occupancy import occupancy
 from .job import NEVER, LimitedJob, LimitedQueue
 
 _EITHER = "uniformization or inversion"
+# Bursts lengthen the queue even at a light load, so a cost assumes this one at least. It is
+# empirical, and only orders the methods.
+_LEAST_LOAD = 0.5
 
 
 @kept
@@ -71,7 +74,7 @@ def _wide(x: Problem) -> bool:
 def limited_cost(x: Problem, verb: Verb) -> float:
     """The cost of the steady state or the wait, whose levels repeat past the limit."""
     model = x.model
-    levels = model.places or backlog(x, max(model.load, 0.5))
+    levels = model.places or backlog(x, max(model.load, _LEAST_LOAD))
     return chain_cost(x, verb, levels, len(model.arrival_phases[0]))
 
 

@@ -24,6 +24,15 @@ from ...numerics.markov._qbd import doubling_rounds, level_blocks, reduction_rou
 from .generator import LimitedServer
 from .waiting import Age
 
+# These counts of operations are empirical. They choose between this method and uniformization, and
+# say when to refuse. Over the cube of a block: the buffer's G, a level below it, and the wait.
+_REDUCTION, _ELIMINATION, _DOUBLING = 100, 6, 10
+# What the interpreter adds for each level, and for each group of phases.
+_PER_LEVEL, _PER_GROUP = 2e4, 5e5
+# Points are solved together, which shares that overhead. These bound the memory of one batch, and
+# the time between two steps of progress.
+_BATCH_WORK, _BATCH_POINTS = 1e9, 128
+
 
 class _Level(NamedTuple):
     """The blocks that lead from a level, and the rates at which the job starts and ends there."""
@@ -59,12 +68,15 @@ class UnboundedTransform:
         """Roughly the operations for one point, or for the moments up to this order."""
         rows = np.diff(self._server.firsts[:-1]) * (order + 1.0) * len(self._server.quiet)
         levels = [len(own.initial) * rows for _, own in self._laws]
-        cubes = sum(100 * x[-1] ** 3 + 6 * (x**3).sum() + 2e4 * len(x) + 5e5 for x in levels)
-        return float((cubes + 10 * len(self._age.start) ** 3) * (1 if order else 4))
+        cubes = sum(_REDUCTION * x[-1] ** 3 + _ELIMINATION * (x**3).sum() for x in levels)
+        cubes += _DOUBLING * len(self._age.start) ** 3
+        overhead = sum(_PER_LEVEL * len(x) + _PER_GROUP for x in levels)
+        # A point is complex, and a complex product is four real ones.
+        return float((cubes + overhead) * (1 if order else 4))
 
     def __call__(self, s: Complexes) -> Complexes:
         """The Laplace-Stieltjes transform."""
-        size = 1 + min(int(1e9 / self.work()), 127)
+        size = min(1 + int(_BATCH_WORK / self.work()), _BATCH_POINTS)
         return in_parts(lambda z: self._at(z[:, None, None])[:, 0], s, size, "transform")
 
     def moment(self, k: int) -> float:

@@ -34,6 +34,7 @@ def truncation_behind(
         options = [(ahead * rise, rise + exponents[growth <= ending].max(initial=0.0))]
     else:
         options = [(ahead * rise, rise), *zip(np.maximum(growth, 0) * size, exponents, strict=True)]
+    # The lowest first truncation wins. That lies where the tail is tol / 100, or about e⁻⁵ tol.
     head, slope = min(options, key=lambda x: (x[0] + 5 - math.log(tol)) / max(x[1], 1e-300))
     return (math.ceil(head / slope), math.exp(-slope)) if slope > 1e-15 else (0, None)
 

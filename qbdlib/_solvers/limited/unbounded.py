@@ -31,6 +31,12 @@ _NEGLIGIBLE_LOG, _MEAN_SHARE = 25, 0.6
 _STEP_COST, _WAITING_COST, _SERVING_COST = 1e6, 100, 200
 # Steps that were taken serve every later call, so they may cost this many times the transform.
 _REUSE = 3
+# About the steps that `poisson_range` adds to the mean, however short the time is.
+_SPARE_STEPS = 50
+# Inversion magnifies the transform's rounding some hundred times, and this leaves a margin.
+_MAGNIFIED = 1000
+# Uniformization counts 16 EPS of rounding for each step, which may take a quarter of the tolerance.
+_STEP_NOISE = 64 * EPS
 
 
 class UnboundedSojourn(ContinuousSojourn):
@@ -76,7 +82,7 @@ class UnboundedSojourn(ContinuousSojourn):
         assert tail is not None
         # By Markov's inequality, each e times the longest mean divides the tail by e at least.
         end = min(t.max(), math.e * self._transforms.longest * math.log(16 / self._tol))
-        steps, phases = end * server.fastest + 50, len(server.quiet)
+        steps, phases = end * server.fastest + _SPARE_STEPS, len(server.quiet)
         arrived, backlog = end * server.arrive.sum(axis=1).max(), 1 / (1 - tail.powers.decay)
         behind = FIRST_BUFFER + _MEAN_SHARE * min(arrived, _NEGLIGIBLE_LOG * backlog)
         waiting = phases * self._age.remaining.size * (3 * len(self._age.start) + _WAITING_COST)
@@ -84,10 +90,9 @@ class UnboundedSojourn(ContinuousSojourn):
         states = serving * server.firsts[server.limit] + behind * (waiting + serving * server.width)
         work = steps * (_STEP_COST + states)
         other = _POINTS * len(np.unique(np.frexp(t)[1])) * self._transforms.work()
-        # Inversion magnifies the transform's rounding some hundred times.
-        stiff = self._transforms.noise(t.max() / 4) > self._tol / 1000
+        stiff = self._transforms.noise(t.max() / 4) > self._tol / _MAGNIFIED
         cheaper = work < _REUSE * other or (stiff and (self._patient or work < _LONG_WORK))
-        return cheaper and work < MAX_WORK and steps * 64 * EPS < self._tol
+        return cheaper and work < MAX_WORK and steps * _STEP_NOISE < self._tol
 
 
 def _afford(work: float) -> None:

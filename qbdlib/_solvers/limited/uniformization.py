@@ -17,6 +17,9 @@ from .waiting import Age
 
 # The jobs behind that are counted at first. The count grows by half whenever mass reaches its end.
 FIRST_BUFFER = 32
+# The mass at that end, in tolerances, from which it grows. Each step adds that mass to the error,
+# so this leaves room for some thousands of steps just below it.
+_AT_END = 1e-4
 
 
 class UnboundedUniformization:
@@ -82,5 +85,5 @@ class UnboundedUniformization:
 
         self._waiting, self._serving, self._error = quiet, serving, self._error + at_end
         self._history.append(reading)
-        if at_end > self._tol * 1e-4:
+        if at_end > self._tol * _AT_END:
             self._lengthen(lengths * 3 // 2)

@@ -62,9 +62,8 @@ class ProjectedChain:
 
     def function(self, by_state: Iterable[Any]) -> Floats:
         """A function of the level and the environment alone, from its values at each node."""
-        values = [
-            np.broadcast_to(x, len(r.arrivals)) for x, r in zip(by_state, self.rates, strict=True)
-        ]
+        pairs = zip(by_state, self.rates, strict=True)
+        values = [np.broadcast_to(x, len(rates.arrivals)) for x, rates in pairs]
         return self.one * np.repeat(np.concatenate(values), self._runs)
 
     def segments(self, per_time: complex = 0.0, per_service: complex = 0.0) -> Iterator[Segment]:
@@ -193,22 +192,17 @@ class SteadyState:
 
     def at_least(self, n: Floats) -> Floats:
         """The probability of n jobs or more, for whole n."""
-        tails = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
-        values = np.where(
-            n > self.mesh.height, 0.0, tails[np.minimum(n, self.mesh.singles).astype(int)]
-        )
-        for nodes, width in zip(
-            self.mesh.segments[self.mesh.singles :], self.mesh.widths, strict=True
-        ):
+        mesh, tails = self.mesh, np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
+        values = np.where(n > mesh.height, 0.0, tails[np.minimum(n, mesh.singles).astype(int)])
+        for nodes, width in zip(mesh.segments[mesh.singles :], mesh.widths, strict=True):
             # The tail is the polynomial that falls at each node by the probability there.
-            levels, points = self.jobs[nodes], self.mesh.points
+            levels, points = self.jobs[nodes], mesh.points
             low, inside = round(levels[0]), (round(levels[0]) <= n) & (n < round(levels[0]) + width)
             here, after, asked = (
                 legvander(2 * (x - low) / width - 1, points)[:, 1:] - 1
                 for x in (levels, levels + 1, n[inside])
             )
-            probabilities = self.masses[nodes] / self.mesh.grid.masses[nodes]
-            values[inside] = tails[nodes.stop] + asked @ np.linalg.solve(
-                here - after, probabilities
-            )
+            probabilities = self.masses[nodes] / mesh.grid.masses[nodes]
+            coefficients = np.linalg.solve(here - after, probabilities)
+            values[inside] = tails[nodes.stop] + asked @ coefficients
         return values

@@ -5,6 +5,11 @@ from scipy.linalg import eigh_tridiagonal
 
 from ..._base import Floats
 
+# A sample draws each node with its mass to the power 1 - tilt. The points' weights undo that, and
+# multiply over the axes, so the axes share a total. Both values are empirical: they decide how soon
+# the degrees converge, and not whether an answer is accepted.
+_MOST_TILT, _TOTAL_TILT = 0.7, 3
+
 
 def beta_rule(a: float, b: float, count: int) -> tuple[Floats, Floats]:
     """The Gauss-Jacobi rule of the law Beta(a, b), from its continued fraction.
@@ -34,7 +39,7 @@ def dirichlet_rule(alpha: Floats, count: int, most: int) -> tuple[Floats, Floats
         if size == count**axes:
             chosen = places // count**i % count
         else:
-            odds = np.cumsum(masses ** (1 - min(0.7, 3 / axes)))
+            odds = np.cumsum(masses ** (1 - min(_MOST_TILT, _TOTAL_TILT / axes)))
             chosen = rng.permutation(np.searchsorted(odds / odds[-1], (places + 0.5) / size))
             masses = masses * size / np.maximum(np.bincount(chosen, minlength=count), 1)
         points[:, i] = left * nodes[chosen]

@@ -20,12 +20,12 @@ import numpy as np
 from ... import _checks as check
 from ..._base import Floats
 from ..._errors import ConvergenceError, TooLargeError
-from ..._models.model import kept
+from ..._models.model import Model, kept
 from ..._progress import Progress
-from ...laws import PhaseType
 from ...numerics.markov._elimination import stationary as stationary_law
 from ..chain.matrix_geometric import QbdPowers
 from ..chain.truncation import LEAST_DECAY, absolute
+from ..discriminatory.weighted_chain import weighted_model
 from .basis import Polynomials
 from .chain import ProjectedChain, SteadyState
 from .elimination import stationary
@@ -50,6 +50,10 @@ _THIN_LAYER = 0.1
 _UNSETTLED, _DISTRUST = 0.25, 100.0
 # Each refinement doubles the height, so the last is 64 times as high as the first.
 _MAX_REFINEMENTS = 6
+# A high degree resolves narrow ranges of the phases, each with its own decay by level. So a panel
+# gets one more node for every so many degrees. That and the least number of nodes are empirical:
+# with too few, the check against a finer mesh fails, which costs a second climb.
+_DEGREES_PER_POINT, _FEWEST_POINTS = 6, 4
 # The mesh may take this part of the tolerance. Its first height aims far lower, since sizes that
 # vary more than exponential ones lengthen a backlog, and a second mesh costs a second climb.
 _MESH_SHARE, _FIRST_HEIGHT_SHARE = 1 / 5, 1 / 300
@@ -59,6 +63,9 @@ _FOLDS, _STRETCH = 8, 1.25
 # The nodes in a panel of that queue, and the levels that are added for the tagged job and for a
 # tail that is not yet geometric.
 _ROUGH_POINTS, _SPARE = 6, 4
+# The operations for a single level, over the cube of its block: 2/3 to factor it, 2 for the passage
+# down, and up to 2 for the returns from above.
+_PER_CUBE = 5
 # What the interpreter adds, in operations: to assemble a level, and to solve at it.
 _TO_ASSEMBLE, _TO_SOLVE = 6e6, 3e5
 # A solve is bound by memory, so each entry of the factors counts as this many operations.
@@ -116,12 +123,10 @@ def error_estimate(values: list[Any]) -> Any:
 class Ladder:
     """The projections of one queue. A fixed `degree` is used with no estimate of its error."""
 
-    def __init__(
-        self, levels: Levels, law: PhaseType, weights: Floats | None, degree: int | None
-    ) -> None:
-        self.levels, self._law, self._weights, self._degree = levels, law, weights, degree
-        self.weighted = weights is not None
-
+    def __init__(self, model: Model, degree: int | None = None) -> None:
+        self.weighted = model.classes is not None
+        self._weights = weighted_model(model).phase_weights if self.weighted else None
+        self.levels, self._law, self._degree = Levels(model), model.sizes, degree
         self.workspace: Workspace = {}
 
     @cached_property
@@ -285,8 +290,9 @@ class Ladder:
         self, rung: int, height: int, points: int, need: Need
     ) -> tuple[Resolution, float]:
         degree, size = self._rungs[rung]
-        # A high degree resolves narrow ranges of the phases, each with its own decay by level.
-        mesh = self.levels.mesh(height, max(need.exact, degree), points + degree // 6)
+        mesh = self.levels.mesh(
+            height, max(need.exact, degree), points + degree // _DEGREES_PER_POINT
+        )
         return Resolution(degree, mesh), self._work(mesh, size, need)
 
     def _work(self, mesh: Mesh, size: int, need: Need) -> float:
@@ -301,9 +307,8 @@ class Ladder:
         else:  # for the steady state it keeps some rows, and two segments are whole at a time
             entries = singles @ blocks**2 + (panels + 2 * points) * points * panel**2
         entries += mesh.singles * (size**2 + _OBJECTS)  # and each level's step up
-        flops = (
-            singles @ (5 * blocks**3 + _TO_ASSEMBLE) + panels * points**2 * (points + 2) * panel**3
-        )
+        flops = singles @ (_PER_CUBE * blocks**3 + _TO_ASSEMBLE)
+        flops += panels * points**2 * (points + 2) * panel**3
         one_solve = _PER_ENTRY * entries + _TO_SOLVE * mesh.singles
         work = (1 + need.factorizations) * flops + need.solves * one_solve
         what = "the number of entries in the projection's factors"
@@ -351,4 +356,4 @@ class Ladder:
 
 def _points(tol: float) -> int:
     """A panel gives about a digit for each of its levels."""
-    return max(4, math.ceil(0.99 - math.log10(tol)))
+    return max(_FEWEST_POINTS, math.ceil(0.99 - math.log10(tol)))

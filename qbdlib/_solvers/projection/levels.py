@@ -11,6 +11,7 @@ from ..._base import Floats
 from ..._models.levels import MAX_LEVELS, Level, LevelEnvironment
 from ..._models.model import Model
 from ...numerics.markov._grid import Grid, first_width
+from ...numerics.markov._sparse import assembled
 from ..chain.methods import listed_levels
 
 # A narrower panel would save less than its larger block costs.
@@ -23,7 +24,6 @@ _LIGHTER = "lower the load"
 _LISTED = 4096
 
 
-@dataclass(frozen=True, eq=False)
 class Levels:
     """The `rates` with 0, 1, ... jobs, and what lies `beyond` the last of them.
 
@@ -31,13 +31,19 @@ class Levels:
     ``"unknown"`` if the queue goes on with rates that are not listed.
     """
 
-    rates: tuple[Level, ...]
     beyond: Literal["nothing", "same", "unknown"]
 
-    @property
-    def top(self) -> int:
-        """The last level that is listed."""
-        return len(self.rates) - 1
+    def __init__(self, model: Model) -> None:
+        """The model's own levels, or those whose environment is the phase of the arrivals."""
+        if isinstance(model.environment, LevelEnvironment):
+            self.rates = model.environment.levels
+            self.beyond = "nothing" if model.most_jobs else "same"
+        else:
+            top = model.room or model.settled
+            listed = check.at_most("the number of levels", top or _LISTED, MAX_LEVELS, "use fewer")
+            self.rates = listed_levels(model, listed)
+            self.beyond = "nothing" if model.room else "same" if top else "unknown"
+        self.top = len(self.rates) - 1
 
     def at(self, jobs: float) -> Level:
         """The rates with this many jobs."""
@@ -62,16 +68,6 @@ class Levels:
             reached += widths[-1]
             check.at_most("the number of panels of levels", len(widths), _MAX_PANELS, _LIGHTER)
         return Mesh(singles, tuple(widths), points)
-
-
-def levels_of_model(model: Model) -> Levels:
-    """Its own levels, or those in which the phase of the arrivals is the environment."""
-    if isinstance(model.environment, LevelEnvironment):
-        return Levels(model.environment.levels, "nothing" if model.most_jobs else "same")
-    top = model.room or model.settled
-    listed = check.at_most("the number of levels", top or _LISTED, MAX_LEVELS, "use fewer")
-    rates = listed_levels(model, listed)
-    return Levels(rates, "nothing" if model.room else "same" if top else "unknown")
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,8 @@ class Mesh:
     @cached_property
     def steps(self) -> list[tuple[Floats, Floats, float, float]]:
         """For each segment: a step up and a step down within it, and the weights of those out."""
-        rise, fall, nodes = self.grid.rise, self.grid.fall, len(self.grid.nodes)
+        nodes = len(self.grid.nodes)
+        rise, fall = assembled([self.grid.rise], nodes), assembled([self.grid.fall], nodes)
         steps = [(np.zeros((1, 1)), np.zeros((1, 1)), 1.0, 1.0)] * self.singles
         for part in self.segments[self.singles :]:
             out = rise[part.stop - 1, part.stop] if part.stop < nodes else 0.0

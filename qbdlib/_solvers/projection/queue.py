@@ -7,34 +7,27 @@ from typing import Any
 import numpy as np
 
 from ..._base import Floats
-from ..._models.model import Model, kept
+from ..._models.model import kept
 from ..._results.population import Population
 from ..._results.question import Question
 from ..._results.sojourn import Sojourn
-from ..discriminatory.weighted_chain import weighted_model
 from .ladder import Ladder, Need, Resolution
-from .levels import levels_of_model
 from .sojourn import JobClass, Jobs, ProjectedGivenSize, ProjectedSojourn
 
 # Each further digit needs several more degrees, and the cost grows as a high power of the degree.
 DEFAULT_TOL = 1e-4
 
 
-class Projection:
-    """A queue that `has_projection`. It keeps the steady states that all questions share.
+class Projection(Ladder):
+    """What can be asked of a queue that `has_projection`. All questions share its steady states.
 
     Each result is within its tolerance or raises, unless a `degree` is given: that shows how the
     method converges.
     """
 
-    def __init__(self, model: Model, degree: int | None = None) -> None:
-        weights = None if model.classes is None else weighted_model(model).phase_weights
-        self._law = model.sizes
-        self._ladder = Ladder(levels_of_model(model), model.sizes, weights, degree)
-
     def population(self) -> Population:
         """The number of jobs present at a random time."""
-        return ProjectedPopulation(self._ladder)
+        return ProjectedPopulation(self)
 
     def sojourn(
         self, question: Question, classes: Sequence[JobClass] = (), height: int = 0
@@ -46,21 +39,21 @@ class Projection:
         question = question.relaxed(DEFAULT_TOL)
         law = ProjectedSojourn if question.size is None else ProjectedGivenSize
         own = classes or [JobClass(1.0, 1.0, self._law)]
-        return law(question, Jobs(question, self._ladder, own, height))
+        return law(question, Jobs(question, self, own, height))
 
     def blocking_probability(self) -> float:
         """The fraction of the arrivals that are lost."""
 
         def fraction(at: Resolution) -> float:
-            accepted, blocked = self._ladder.steady_state(at).flows()
+            accepted, blocked = self.steady_state(at).flows()
             return blocked / (accepted + blocked)
 
         def residual(at: Resolution) -> float:
-            chain, offered = self._ladder.chain(at), sum(self._ladder.steady_state(at).flows())
+            chain, offered = self.chain(at), sum(self.steady_state(at).flows())
             losses = chain.function((x.arrivals - x.accepted) / offered for x in chain.rates)
-            return self._ladder.steady_error(at, losses)
+            return self.steady_error(at, losses)
 
-        settled = self._ladder.probabilities(fraction, DEFAULT_TOL, Need(), residual)
+        settled = self.probabilities(fraction, DEFAULT_TOL, Need(), residual)
         return float(np.clip(settled[0], 0.0, 1.0))
 
     def by_level(self, count: int, after_arrival: bool) -> Floats:
@@ -68,18 +61,17 @@ class Projection:
 
         They are those at a random time, or those that an accepted job finds and leaves behind.
         """
-        levels = self._ladder.levels
 
         def cells(at: Resolution) -> Floats:
-            law = self._ladder.steady_state(at)
+            law = self.steady_state(at)
             rows = law.joint[:count]
             if after_arrival:
                 accepted = law.flows()[0]
-                rows = [row @ levels.at(k).rises() / accepted for k, row in enumerate(rows)]
+                rows = [row @ self.levels.at(k).rises() / accepted for k, row in enumerate(rows)]
             return np.concatenate([np.empty(0), *rows])
 
-        exact = count if levels.beyond == "same" else min(count, levels.top)
-        return np.clip(self._ladder.probabilities(cells, DEFAULT_TOL, Need(exact)), 0.0, 1.0)
+        exact = count if self.levels.beyond == "same" else min(count, self.levels.top)
+        return np.clip(self.probabilities(cells, DEFAULT_TOL, Need(exact)), 0.0, 1.0)
 
 
 projection = kept(Projection)

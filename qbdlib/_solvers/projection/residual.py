@@ -58,6 +58,5 @@ def tagged_error(
     # The killing rates and the job's own phases keep the degree, so they leave no residual. With
     # weights the job's speed raises it a little, which is left out.
     top = chain.highest
-    return total, weighted_residual(
-        chain.segments(), np.vstack(rows) * top, (np.vstack(columns) * ~top).T
-    )
+    adjoints, trials = np.vstack(rows) * top, np.vstack(columns) * ~top
+    return total, weighted_residual(chain.segments(), adjoints, trials.T)

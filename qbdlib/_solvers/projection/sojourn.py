@@ -187,9 +187,8 @@ class ProjectedGivenSize(Sojourn):
         # However rarely a job is slowed down, that is all that its variance comes from.
         rates, beyond = self._jobs.ladder.levels.rates[1:], self._jobs.ladder.levels.beyond
         speeds = (np.append(x.capacities / n, rates[0].capacities) for n, x in enumerate(rates, 1))
-        slowed = next(
-            (n for n, x in enumerate(speeds) if np.ptp(x)), len(rates) * (beyond == "same")
-        )
+        past_the_list = len(rates) if beyond == "same" else 0
+        slowed = next((n for n, x in enumerate(speeds) if np.ptp(x)), past_the_list)
         return self._by_size(ProjectedSize.variance, 2, self._sizes, beyond=slowed)
 
     def _lst(self, s: Complexes) -> Complexes:
@@ -208,18 +207,15 @@ class ProjectedGivenSize(Sojourn):
         def at_sizes(x: Floats, at: Resolution) -> Any:
             return answer(ProjectedSize(jobs(at, self._weight), _KRYLOV_SHARE * self._tol), x)
 
+        scale = abs if order else absolute
         need = jobs.need._replace(beyond=beyond, power=order + 1, together=together)
         need = need._replace(factorizations=together**2, solves=(order or 2) * _VECTORS)
         for _, members in bands(sizes.flat[real], octaves_for(order or 2)):
             x = sizes.flat[real[members]]
             # The residual is that of an exponential size with the largest as its mean.
             like = list(branches(Exponential(1 / x.max()), weight=self._weight))
-            settled = jobs.ladder.settle(
-                partial(at_sizes, np.outer(_BESIDE, x).ravel()),
-                abs if order else absolute,
-                self._tol,
-                need,
-                partial(jobs.residual, like, abs(s), order),
-            )
+            beside = partial(at_sizes, np.outer(_BESIDE, x).ravel())
+            residual = partial(jobs.residual, like, abs(s), order)
+            settled = jobs.ladder.settle(beside, scale, self._tol, need, residual)
             values[real[members]] = settled[: len(members)]
         return values.reshape(sizes.shape)

@@ -22,6 +22,8 @@ from ...numerics.markov._dense import factorize
 _MAX_PASSES = 200
 # Roots this close, relative to their size, no longer give null vectors that rounding keeps apart.
 _CLUSTER = 1e-12
+# The null vectors of one compiled call, between which progress is shown and Ctrl-C is seen.
+_BLOCK = 64
 # Products of subnormal numbers are many times slower than others, and count for nothing here.
 _NEGLIGIBLE = 1e-150
 
@@ -171,22 +173,20 @@ def null_vectors(arrival: float, service: Floats, up: Floats, down: Floats, odds
     def drifts(y: Any) -> Floats:
         return arrival / y - service * (1 / (1 + y))
 
-    size = len(odds)
+    size, coupling = len(odds), np.sqrt(up * down)
     vectors = np.empty((size, size))
-    for first in tracked(range(0, size, 64), "null vectors", "blocks"):
-        rows = slice(first, first + 64)
+    for first in tracked(range(0, size, _BLOCK), "null vectors", "blocks"):
+        rows = slice(first, first + _BLOCK)
         vectors[rows] = drifts(odds[rows, None])
-        _fill_null_vectors(vectors[rows], up, down, np.sqrt(up * down), np.empty((4, size)))
+        _fill_null_vectors(vectors[rows], up, down, coupling, np.empty((4, size)))
     # Roots that agree to rounding would all get one vector. Any orthogonal basis serves for them.
     edges = np.flatnonzero(np.diff(odds, prepend=0, append=np.inf) > _CLUSTER * np.append(odds, 0))
     for first, last in pairwise(edges.tolist()):
         if last - first > 1:
-            cluster = np.arange(first, last)
             diagonal = drifts(odds[(first + last) // 2]) - np.append(up, 0) - np.append(0, down)
-            _, basis = eigh_tridiagonal(
-                diagonal, np.sqrt(up * down), select="i", select_range=cluster[[0, -1]]
-            )
-            vectors[cluster] = basis.T
+            cluster = first, last - 1
+            _, basis = eigh_tridiagonal(diagonal, coupling, select="i", select_range=cluster)
+            vectors[first:last] = basis.T
     return vectors
 
 

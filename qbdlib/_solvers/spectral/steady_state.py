@@ -20,6 +20,9 @@ from ..chain.matrix_geometric import MatrixTail, Powers, QbdPowers, normalised
 from .roots import fitted_weights, null_vectors, root_odds
 
 POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
+# The spectral expansion is kept without a comparison if its second moment is this far within the
+# tolerance. The margin is empirical, and leaves room for the higher moments, which lose more.
+_MARGIN = 10
 # 400 MB of probabilities.
 _MAX_ENTRIES = 50_000_000
 
@@ -60,7 +63,7 @@ class VaryingRate:
             head, tail = self._spectral_form if method == "spectral" else self.matrix_form
             return GeometricPopulation(tail, head.sum(axis=1), tol)
         spectral = self.population("spectral", tol)
-        if second_moment_error(spectral) <= tol / 10 or len(self.service_rates) > MAX_PHASES:
+        if second_moment_error(spectral) <= tol / _MARGIN or len(self.service_rates) > MAX_PHASES:
             return spectral
         return min(spectral, self.population("matrix_geometric", tol), key=second_moment_error)
 

@@ -8,6 +8,10 @@ from scipy.sparse import csgraph
 
 from ..._base import Floats
 
+# The first-order radius of a defective eigenvalue is infinite, so none counts as more than this
+# part of the norm. That is how far rounding splits one of multiplicity 8.
+_WIDEST = 1e-2
+
 
 def eigenvalues(matrix: Floats, noise: float) -> Any:
     """The eigenvalues of a matrix whose entries have the relative error `noise`.
@@ -18,7 +22,7 @@ def eigenvalues(matrix: Floats, noise: float) -> Any:
     values, left, right = eig(matrix, left=True)
     scale = np.abs(matrix).sum(axis=1).max()
     overlaps = np.maximum(np.abs((left.conj() * right).sum(axis=0)), 1e-300)
-    radii = scale * np.minimum(4 * len(matrix) * noise / overlaps, 1e-2)
+    radii = scale * np.minimum(4 * len(matrix) * noise / overlaps, _WIDEST)
     together = np.abs(values[:, None] - values) <= np.minimum.outer(radii, radii)
     count, labels = csgraph.connected_components(together)
     means = np.array([values[labels == label].mean() for label in range(count)])[labels]

@@ -30,9 +30,8 @@ def occupation_times(jumps: Floats, exits: Floats) -> Floats:
     right, left = jumps[:half, half:], jumps[half:, :half]
     first = occupation_times(jumps[:half, :half], exits[:half] + right.sum(axis=1))
     onward, back = first @ right, left @ first
-    second = occupation_times(
-        jumps[half:, half:] + back @ right, exits[half:] + back @ exits[:half]
-    )
+    censored = jumps[half:, half:] + back @ right
+    second = occupation_times(censored, exits[half:] + back @ exits[:half])
     upper = onward @ second
     times = np.empty((size, size), upper.dtype)
     times[:half, :half], times[:half, half:] = first + upper @ back, upper

@@ -16,16 +16,18 @@ from ..._progress import tracked
 
 # Enough of the Poisson law with a mean of 1 or less.
 _TERMS = 24
+# The first step has a norm below 2⁻³, at which the terms past the 16th are below 1e-29.
+_SPARE_HALVINGS, _SERIES_TERMS = 3, 16
 
 
 def _halvings(norm: float, t: float) -> int:
-    return max(0, math.frexp(norm)[1] + math.frexp(t)[1] + 3) if norm and t else 0
+    return max(0, math.frexp(norm)[1] + math.frexp(t)[1] + _SPARE_HALVINGS) if norm and t else 0
 
 
-def _series(matrix: Any, terms: int) -> Any:
+def _series(matrix: Any) -> Any:
     """exp(matrix) - I by Horner's rule."""
-    total = matrix / terms
-    for k in range(terms - 1, 0, -1):
+    total = matrix / _SERIES_TERMS
+    for k in range(_SERIES_TERMS - 1, 0, -1):
         total = (matrix + matrix @ total) / k
     return total
 
@@ -33,7 +35,7 @@ def _series(matrix: Any, terms: int) -> Any:
 def expm1_doublings(matrix: Any, t: float) -> Iterator[Any]:
     """exp(matrix t) - I, squared in that form, for one matrix or a stack of them."""
     halvings = _halvings(np.abs(matrix).sum(axis=-1).max(), t)
-    excess = _series(matrix * math.ldexp(t, -halvings), 16)
+    excess = _series(matrix * math.ldexp(t, -halvings))
     while True:
         if halvings <= 0:
             yield excess
@@ -46,7 +48,7 @@ def transition_doublings(generator: Floats, t: float) -> Iterator[Floats]:
     rate = -generator.diagonal().min()
     halvings = _halvings(rate, t)
     identity = np.eye(len(generator))
-    matrix = identity + _series((generator + rate * identity) * math.ldexp(t, -halvings), 16)
+    matrix = identity + _series((generator + rate * identity) * math.ldexp(t, -halvings))
     while True:
         matrix /= matrix.sum(axis=1, keepdims=True)
         if halvings <= 0:
@@ -69,7 +71,7 @@ def transient_laws(generator: Floats, start: Floats, times: Floats) -> Floats:
     for _ in range(1, _TERMS):
         powers.append(powers[-1] @ jump)
     laws, matrices = weights @ np.array(powers), transition_doublings(generator, step)
-    digits = _halvings(rate, float(times.max())) - 3
+    digits = _halvings(rate, float(times.max())) - _SPARE_HALVINGS
     for _ in tracked(range(digits), "matrix exponential"):
         odd = np.fmod(times, 2 * step) >= step
         laws[odd] = laws[odd] @ next(matrices)

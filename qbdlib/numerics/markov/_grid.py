@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Floats
-from ._sparse import Entries, assembled
+from ._sparse import Entries
 
 
 def first_width(points: int) -> int:
@@ -42,21 +42,13 @@ class Grid:
         self._borders = np.append(np.arange(1, singles), singles + points * np.arange(len(spans)))
 
     @cached_property
-    def rise(self) -> Any:
-        """The step up, as a CSR matrix."""
-        return assembled([self.rise_entries()], len(self.nodes))
-
-    @cached_property
-    def fall(self) -> Any:
-        """The step down."""
-        return assembled([self.fall_entries()], len(self.nodes))
-
-    def rise_entries(self) -> Entries:
-        """The values, rows and columns of the entries of `rise`."""
+    def rise(self) -> Entries:
+        """The entries of the step up."""
         return self._shift(self._steps, self._borders - 1, self._borders, 1.0)
 
-    def fall_entries(self) -> Entries:
-        """Those of `fall`."""
+    @cached_property
+    def fall(self) -> Entries:
+        """Those of the step down."""
         return self._shift(self._steps[:, ::-1, ::-1], self._borders, self._borders - 1, 0.0)
 
     def _shift(self, blocks: Floats, sources: Any, targets: Any, corner: float) -> Entries:

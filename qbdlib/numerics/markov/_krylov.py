@@ -5,7 +5,6 @@ the others are. E may be singular: that only adds modes which are infinitely fas
 
 With V the orthonormal basis and H = V* B V, the solution is y(t) ≈ V exp(σt (I - H⁻¹)) V* y(0) (van
 den Eshof and Hochbruck 2006). The error estimate is the change from one size of space to the next.
-A shift of about 6 / t suits the time t.
 """
 
 import math
@@ -20,8 +19,14 @@ from ..._progress import Progress
 
 # Each space is about a third larger than the last, so that the change between them shows the error.
 _SIZES = (10, 16, 22, 30, 40, 54, 72, 96, 128, 170, 230, 300)
-# A limit on memory: 480 MB for a real basis.
-_MAX_ENTRIES = 60_000_000
+# A limit on memory: 480 MB for a real basis. Any chain may have the few dozen vectors that its slow
+# modes need, since with fewer it could only refuse.
+_MAX_ENTRIES, _ALWAYS_ALLOWED = 60_000_000, 40
+# The times that are read together, times the squared size of the space. It bounds the operations of
+# one product, and so the memory.
+_CHUNK = 2**24
+# The shift σ times the time that it suits best. It is empirical, and decides the size of the space.
+_SHIFT = 6
 # The earliest time spans at least 2¹⁰ steps of order 7, which leaves an error below rounding.
 _SQUARINGS = 10
 # A time between two steps is interpolated from this many, which matches the order of a step.
@@ -40,7 +45,7 @@ def bands(t: Floats, octaves: int) -> list[tuple[float, Integers]]:
     """Positive times, grouped in fixed bands this many octaves wide, each with its shift σ."""
     index = -(-np.frexp(t)[1] // octaves)
     return [
-        (math.ldexp(6 * 2 ** (octaves / 2), -octaves * int(i)), np.flatnonzero(index == i))
+        (math.ldexp(_SHIFT * 2 ** (octaves / 2), -octaves * int(i)), np.flatnonzero(index == i))
         for i in np.unique(index)
     ]
 
@@ -50,7 +55,7 @@ def fitted_bands(t: Floats, octaves: int) -> list[tuple[float, Integers]]:
     logs = np.log2(t)
     index = (logs.max(initial=-np.inf) - logs) // octaves
     groups = [np.flatnonzero(index == i) for i in np.unique(index)]
-    return [(6 / math.sqrt(t[own].min()) / math.sqrt(t[own].max()), own) for own in groups]
+    return [(_SHIFT / math.sqrt(t[own].min()) / math.sqrt(t[own].max()), own) for own in groups]
 
 
 class Recent(Generic[_Kept]):
@@ -96,7 +101,7 @@ class ShiftInvert:
         values, errors = np.full(shape, np.inf, self._basis.dtype), np.full(shape, np.inf)
         changes = np.zeros(shape)
         pending = np.arange(len(times))
-        most = min(most, max(40, _MAX_ENTRIES // self._basis.shape[1]))
+        most = min(most, max(_ALWAYS_ALLOWED, _MAX_ENTRIES // self._basis.shape[1]))
         for wanted in _SIZES:
             if not len(pending) or wanted > most:
                 break
@@ -104,20 +109,19 @@ class ShiftInvert:
             exact = self._closed and size == self._hessenberg.shape[1]
             readout = self._readout @ self._basis[:size].T
             with np.errstate(all="ignore"):
-                for first in range(0, len(pending), chunk := 2**24 // size**2):
+                for first in range(0, len(pending), chunk := _CHUNK // size**2):
                     part = pending[first : first + chunk]
                     states = _evolve(self._hessenberg[:size, :size], times[part], self._step)
                     new = states @ readout.T
-                    rounding = (
-                        self._noise * (1 + times[part, None]) * (abs(states) @ abs(readout.T))
-                    )
+                    moduli = abs(states) @ abs(readout.T)
+                    rounding = self._noise * (1 + times[part, None]) * moduli
                     # The change before counts a little too, in case two sizes agree by chance.
                     change = np.abs(new - values[part])
                     errors[part] = rounding + (0 if exact else change + changes[part] / 100)
                     values[part], changes[part] = new, change
-                pending = (
-                    pending[:0] if exact else pending[~enough(values[pending], errors[pending])]
-                )
+                if exact:
+                    break
+                pending = pending[~enough(values[pending], errors[pending])]
         return values, errors
 
     def _grow(self, wanted: int) -> int:

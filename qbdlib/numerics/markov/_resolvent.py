@@ -14,7 +14,9 @@ from ._banded import Banded, fits, reach
 # Up to this length of jump, banded elimination is faster than a general sparse factorization.
 _NARROW = 100
 # A refinement that works gains a digit or more in each round, and eleven digits are wanted.
-_MAX_REFINEMENTS = 12
+_MAX_REFINEMENTS, _BALANCED = 12, 1e-11
+# Each refinement multiplies the error by the loss. Below this one, seven reach full precision.
+_MOST_LOSS = 0.01
 
 
 class Solver(Protocol):
@@ -42,11 +44,11 @@ class Resolvent:
         longest = reach(self._jumps)
         banded = diagonal is None and fits(len(killing), longest)
         loss = math.inf if banded and longest <= _NARROW else self._factorize(diagonal)
-        if banded and not loss < 0.01:
+        if banded and not loss < _MOST_LOSS:
             self._factors = Banded(self._jumps, killing, longest)
             pivots = np.abs(self._factors.pivots)
             loss = 4 * EPS if np.all((pivots > 1e-300) & (pivots < math.inf)) else math.inf
-        if not loss < 0.01:
+        if not loss < _MOST_LOSS:
             raise _too_stiff()
         self._rounds = max(0, math.ceil(math.log(max(accuracy, 4 * EPS)) / math.log(loss)) - 1)
         self.noise = max(loss ** (self._rounds + 1), 4 * EPS)
@@ -90,7 +92,7 @@ def steady_weights(jumps: Any, likely: int) -> Floats:
         flows = weights[entries.row] * entries.data
         change = factors.solve(_net_inflows(entries.row, entries.col, flows, len(free))[free], "T")
         weights[free] += change
-        if np.abs(change).sum() <= 1e-11 * abs(weights.sum()):
+        if np.abs(change).sum() <= _BALANCED * abs(weights.sum()):
             return weights / weights.sum()
     raise _too_stiff()
 

@@ -35,6 +35,18 @@ def on_diagonal(values: Floats) -> Entries:
     return values[rows], rows, rows
 
 
+def positive_entries(matrix: Floats) -> Entries:
+    """Those of a dense matrix that are above 0. In a generator they are the jumps."""
+    rows, columns = np.nonzero(matrix > 0)
+    return matrix[rows, columns], rows, columns
+
+
+def kronecker(left: Entries, right: Entries, size: int) -> Entries:
+    """The Kronecker product of two square matrices, of which the `right` one has this `size`."""
+    rows, columns = (np.add.outer(size * left[k], right[k]).ravel() for k in (1, 2))
+    return np.outer(left[0], right[0]).ravel(), rows, columns
+
+
 def joined(parts: Iterable[Entries]) -> Entries:
     """The entries of all the parts together."""
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
