@@ -33,6 +33,7 @@ class Study(Parameters, Refereed):
         load = self.short_load + self.long_load
         check.stable("short_load + long_load", load, "the capacity", 1, "lower one of them")
         self._classes = TwoClasses(self.short_load, self.long_load)
+        self._times = _grid(5 / (1 - self.short_load - self.long_load))
         self._series = TwoStages(self.load, 0.5)
         self._leaky = TwoStages(self.load, 1.0, self.leak_rate)
 
@@ -209,10 +210,6 @@ class Study(Parameters, Refereed):
             ("stages-in-series", agrees("Figures 1, 2, 3, 5 and 6", self.simulated)),
             ("stages-in-series", judged.PICTURES),
         )
-
-    @property
-    def _times(self) -> Floats:
-        return _grid(5 / (1 - self.short_load - self.long_load))
 
 
 def _simulated_tail(time: float, job_class: int | None, run: Simulation) -> Estimate:

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from scipy.sparse.linalg import expm_multiply
 
 from ... import DiscriminatoryQueue, Erlang, Exponential, PhaseType, PhaseTypeQueue
+from ...numerics.markov._elimination import stationary
 from .._claims import Claim, Claims, Formula, Statement, claim, tally
 from .._two_phases import generator, states
 from ._algorithm import EPSILON, matrix_a, product_form, table_1
@@ -56,9 +57,7 @@ def differential_system(said: Statement, matrix: Formula = matrix_a) -> Claim:
 def state_found(said: Statement, law: Formula = product_form) -> Claim:
     """The product form, against the balance equations of the queue."""
     shares = 1 / np.maximum(_COUNTS.sum(axis=1), 1)
-    balance = generator(_QUEUE.arrival_rate, _LAW, _COUNTS, shares).toarray().T
-    balance[-1] = 1.0
-    solution = np.linalg.solve(balance, np.eye(len(balance))[-1])
+    solution = stationary(generator(_QUEUE.arrival_rate, _LAW, _COUNTS, shares).toarray())
     what = f"In {len(_COUNTS)} states, the formula and the solution of the balance equations"
     return said.difference(law(_QUEUE, _COUNTS), solution, what)
 

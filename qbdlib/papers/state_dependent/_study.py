@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ... import Estimate, Simulation, StateDependentQueue
+from ... import Estimate, Simulation, StateDependentQueue, servers
 from ..._base import Floats, steady
 from ...laws import Deterministic, Erlang, Exponential, HyperExponential, Law
 from .._claims import Claim, placed
@@ -73,7 +73,9 @@ class Study(Parameters, Refereed):
     def pooling(self) -> Rows:
         """A capacity of 1 split over equal servers: ``measure``, ``servers``, ``time``."""
         for m in sorted({1, 2, *self.server_counts}):
-            sojourn = self._pooled(m).sojourn()
+            # On a server of speed 1 / m, a job of mean size 1 needs the mean time m.
+            queue = StateDependentQueue(self.pooling_load, Exponential(mean=m), servers(m))
+            sojourn = queue.sojourn()
             median, p99 = within_reach(2, sojourn.ppf, [0.5, 0.99])
             yield ["median", "mean", "p99"], m, [median, sojourn.mean(), p99]
 
@@ -114,16 +116,18 @@ class Study(Parameters, Refereed):
         """The paper's statements, judged at these parameters."""
         # The theorems' tests stand in for limits with fixed small numbers, which suit these.
         load, count = min(max(self.pooling_load, 0.2), 0.9), min(self.plotted_servers, 8)
+        # The paper's Table 2 stops at two servers, and the rest of ours is slow to compute.
+        closed_forms = self._table(2, [m for m in self.server_counts if m <= 2])
         return placed(
             ("the-main-result", theory.occupancy_claim(load, count)),
             ("the-main-result", *theory.bound_claims(load, count)),
             ("the-main-result", theory.recursion_claim(), theory.TRANSFORMS),
             ("table-1-exponential-sizes", judged.table(1, self.table_1)),
-            ("table-2-constant-sizes", judged.table(2, self._closed_forms)),
+            ("table-2-constant-sizes", judged.table(2, closed_forms)),
             ("table-2-constant-sizes", *theory.constant_size_claims()),
             (
                 "how-the-bound-is-approached",
-                judged.between_bounds([self.table_1, self._closed_forms]),
+                judged.between_bounds([self.table_1, closed_forms]),
                 judged.small_jobs(self._fractions_of_bound(lambda m: 1e-7 / m)),
                 judged.large_jobs(self._fractions_of_bound(lambda m: 1e12)),
                 judged.heavy_load([_queue("exponential", 0.999, m) for m in (1, 2)]),
@@ -139,11 +143,6 @@ class Study(Parameters, Refereed):
             ("permanent-jobs", theory.permanent_claim(load)),
         )
 
-    @cached_property
-    def _closed_forms(self) -> pd.DataFrame:
-        """The part of `table_2` that the paper's claims are about."""
-        return self._table(2, [m for m in self.server_counts if m <= 2])
-
     def _fractions_of_bound(self, size: Callable[[int], float]) -> Floats:
         """c² over its bound in the queues of Table 1, at a size that may depend on the servers."""
         fractions = [
@@ -152,9 +151,6 @@ class Study(Parameters, Refereed):
             if (bound := _queue("exponential", load, m).scv_bound()) > judged.LEAST_BOUND
         ]
         return np.compress(np.isfinite(fractions), fractions)
-
-    def _pooled(self, m: int) -> StateDependentQueue:
-        return StateDependentQueue(self.pooling_load, Exponential(1.0), lambda n: 1 / max(m, n))
 
     def _table(self, which: int, counts: list[int]) -> pd.DataFrame:
         """Our c² and its bound for these numbers of servers, beside the paper's Table 1 or 2."""

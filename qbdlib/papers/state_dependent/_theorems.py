@@ -1,7 +1,8 @@
 """The theorems of Brandt and Brandt (2010), each written out and tested on a small queue.
 
 Each check names its method. Left to choose, the library may answer by insensitivity or by the
-product of Example 2.1, which are among the results under test.
+product of Example 2.1, which are among the results under test. The covariance equations give only
+the variance, so c² and the second moment among constant sizes take their mean from (1.6).
 """
 
 from functools import partial
@@ -161,11 +162,6 @@ def variance_claims(factor: int = 2, order: Formula = sorted) -> Claims:
     yield Statement("Section 4", text).judge(scvs == order(scvs), evidence)
 
 
-def _constant_scv(queue: StateDependentQueue, sizes: Floats) -> Floats:
-    """c² among constant sizes. Their method gives only the variance, and the mean is (1.6)."""
-    return queue.sojourn(sizes, method=_COVARIANCE).var() / queue.sojourn(sizes).mean() ** 2
-
-
 def closed_forms(a: float, xi: Floats) -> tuple[Floats, Floats]:
     """(5.3) and (5.4)."""
     f = (np.exp(xi) - 1 - xi) / xi**2
@@ -183,7 +179,7 @@ def constant_size_claims(formulas: Formula = closed_forms) -> Claims:
         # For one or two servers the library applies these very formulas. So the speed here stops
         # falling at 60 jobs, which come together with a probability below 1e-20.
         queue = StateDependentQueue(m * a, Deterministic(1.0), partial(_levelled, m))
-        scvs = _constant_scv(queue, sizes)
+        scvs = queue.sojourn(sizes, method=_COVARIANCE).scv()
         what = f"At load {a}, the formula and a Markov chain of old and new jobs"
         yield Statement(f"(5.{2 + m})", text).agreement(formula, scvs, what, within=1e-7)
 
@@ -195,8 +191,9 @@ def constant_size_claims(formulas: Formula = closed_forms) -> Claims:
 def tightness_claim(said: Statement, load: float, count: int, q: float = 1e-7) -> Claim:
     """The bound is reached as `q` tends to 0."""
     queue = tight_queue(load, count, q)
+    scvs = queue.sojourn([0.1, 10], method=_COVARIANCE).scv()
     what = f"At q = {q:g} and τ = 0.1 and 10, c² and the bound"
-    return said.agreement(_constant_scv(queue, np.array([0.1, 10])), queue.scv_bound(), what, 1e-4)
+    return said.agreement(scvs, queue.scv_bound(), what, within=1e-4)
 
 
 @claim("Section 5, (3.21)", "The sizes of (3.21) have c² = (1 − q) / q.")
@@ -219,8 +216,7 @@ def waiting_limits_claim(
     """The last two statements of Theorem 4.1, on one or two servers."""
     tight, sizes, found = tight_queue(load, count, 1e-7), [0.1, 10], np.array([3, 20])
     plain = queue_of(Exponential(1.0), load, count)
-    variances = tight.sharing_delay(sizes, method=_COVARIANCE).var()
-    seconds = variances + tight.sharing_delay(sizes).mean() ** 2
+    seconds = tight.sharing_delay(sizes, method=_COVARIANCE).moment(2)
     thirds = [plain.sharing_delay(1e-7, present=n, method=_CHAIN).moment(3) / 1e-21 for n in found]
     limits = [*tight.waiting_bounds(2, sizes)[1], *lost((found + 1) / count) ** 3]
     what = "Second moments at q = 1e-7, third moments at τ = 1e-7, and their limits"
