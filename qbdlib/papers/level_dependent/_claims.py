@@ -57,11 +57,9 @@ def _above(table: pd.DataFrame, line: str) -> Claim:
     return Statement(f"Remark 7.5, the {line}", text).tried(evidence)
 
 
-@claim(
-    "Section 7, carried over to our links",
-    "For K ≥ 30 and x ≤ 5/μ, the tangent is typically within 2.5% of the mean.",
-)
-def _tangent(said: Statement, table: pd.DataFrame) -> Claim:
+def _tangent(table: pd.DataFrame) -> Claim:
+    text = "For K ≥ 30 and x ≤ 5/μ, the tangent is typically within 2.5% of the mean."
+    said = Statement("Section 7, carried over to our links", text)
     errors = table.query("phases >= 30")["tangent_error"]
     if errors.empty:
         return said.not_applicable("None of these links has 30 phases.")

@@ -17,13 +17,12 @@ _JUMPS = 12
 def queues(rate: float, top: int) -> dict[str, LevelDependentQueue]:
     """Two queues without an environment, and two with one."""
     jobs, rows = np.arange(top + 1), top + 1
+    switches = [[-0.3, 0.3], [0.3, -0.3]]
     breakdowns = [[-0.2, 0.2, 0], [0.1, -0.3, 0.2], [0, 0.5, -0.5]]
     return {
         "capacity by level": LevelDependentQueue([rate] * rows, np.sqrt(jobs), None),
         "arrivals by level": LevelDependentQueue(4 * rate / (jobs + 1), [1] * rows, None),
-        "environment": LevelDependentQueue(
-            [[rate] * 2] * rows, [[1.5, 0.5]] * rows, [[-0.3, 0.3], [0.3, -0.3]]
-        ),
+        "environment": LevelDependentQueue([[rate] * 2] * rows, [[1.5, 0.5]] * rows, switches),
         "outages": LevelDependentQueue([[rate] * 3] * rows, [[2, 1, 0]] * rows, breakdowns),
     }
 

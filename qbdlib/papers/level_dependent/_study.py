@@ -42,13 +42,11 @@ class Study(Parameters, Refereed):
         super().__post_init__()
         slow = self.peak_rates < self.minimum_rate
         check.refuse("peak_rates", self.peak_rates, slow, "must be at least minimum_rate")
-        smallest = min(
-            self._capacity_for(name, self.phase_counts[0]) * part
-            for name, part in zip(_ADMISSIONS, (1, self.reserved_fraction), strict=True)
-        )
-        if smallest < self.minimum_rate:
+        fewest = self.phase_counts[0]
+        integrated, mixed = (self._capacity_for(name, fewest) for name in _ADMISSIONS)
+        if min(integrated, self.reserved_fraction * mixed) < self.minimum_rate:
             raise ModelError(
-                f"phase_counts[0]={self.phase_counts[0]} makes a link too small for a transfer; "
+                f"phase_counts[0]={fewest} makes a link too small for a transfer; "
                 "raise it or reserved_fraction, or lower minimum_rate"
             )
         if self.reserved_fraction * self.capacity < self.minimum_rate * (1 - 1e-12):
@@ -56,16 +54,10 @@ class Study(Parameters, Refereed):
                 f"capacity={self.capacity:g} with reserved_fraction={self.reserved_fraction:g} "
                 "reserves too little for a transfer; raise one of them, or lower minimum_rate"
             )
-        for name, capacity, most in (
-            (f"capacity={self.capacity:g}", self.capacity, _MOST_STATES),
-            (f"phase_counts[0]={self.phase_counts[0]}", self.phase_counts[0], _MOST_STATES_IN_MAPS),
-        ):
-            what = f"with {name}, the link's number of states"
-            check.at_most(what, self._states(capacity), most, "lower it, or raise minimum_rate")
-        self._links = {
-            name: self._link(name, self.capacity, self.call_service_rate, self.peak_rate)
-            for name in _ADMISSIONS
-        }
+        self._check_states(f"capacity={self.capacity:g}", self.capacity, _MOST_STATES)
+        self._check_states(f"phase_counts[0]={fewest}", fewest, _MOST_STATES_IN_MAPS)
+        rates = self.capacity, self.call_service_rate, self.peak_rate
+        self._links = {name: self._link(name, *rates) for name in _ADMISSIONS}
         self._examples = examples.queues(self.example_rate, self.example_levels)
 
     def link(self, admission: str) -> LevelDependentQueue:
@@ -218,6 +210,11 @@ class Study(Parameters, Refereed):
     def _states(self, capacity: float) -> int:
         """About how many the integrated link has, which is the larger."""
         return round(min((capacity / self.minimum_rate + 1) * (capacity / 2 + 1), 1e18))
+
+    def _check_states(self, given: str, capacity: float, most: int) -> None:
+        """Refuse a link with too many states, and blame the parameter that was `given`."""
+        what = f"with {given}, the link's number of states"
+        check.at_most(what, self._states(capacity), most, "lower it, or raise minimum_rate")
 
     def _capacity_for(self, admission: str, phases: int) -> float:
         return (phases - 1) / (1 - self.reserved_fraction * (admission == "mixed"))

@@ -147,7 +147,9 @@ class Study(Parameters, Refereed):
         return SharingQueue(arrivals, sizes, share=servers(self.servers))
 
     def _limited(self, overhead: float, limit: int) -> SharingQueue:
-        share = partial(_share, self.servers, overhead)
+        def share(n: int) -> float:
+            return min(self.servers / n, 1) / (1 + overhead * max(n - self.servers, 0))
+
         return SharingQueue(self.arrivals, self.sizes, share=share, limit=limit)
 
     def _projected(self, degree: int) -> Floats:
@@ -160,7 +162,3 @@ class Study(Parameters, Refereed):
 def _two_stages(scv: float) -> PhaseType:
     """Each stage holds half the work. One job in 2 × scv needs the second."""
     return PhaseType([1, 0], [[-2, 1 / scv], [0, -1 / scv]])
-
-
-def _share(count: int, overhead: float, n: int) -> float:
-    return min(count / n, 1) / (1 + overhead * max(n - count, 0))

@@ -92,7 +92,9 @@ class Study(Parameters, Refereed):
     def tails(self) -> Rows:
         """The sojourn's tail at `burst_load`: ``arrivals``, ``discipline``, ``time``, ``tail``."""
         queues = self._with_and_without_bursts(self.burst_load)
-        mean = np.nanmax([_mean(queues[name, "ps"]) for name in ("bursts", "Poisson")])
+        mean = np.nanmax(
+            [self._mean(queues[name, "ps"].arrivals) for name in ("bursts", "Poisson")]
+        )
         times = ratios(0.1 / self.service_rate, 60 * mean, 40)
         for key, queue in queues.items():
             yield *key, times, within_reach(len(times), queue.sojourn().sf, times)
@@ -119,7 +121,7 @@ class Study(Parameters, Refereed):
             process = self.example_1 if figure == 1 else self._matched_bursts
             queue = SemiMarkovQueue(process(rate, shape), self.service_rate)
             labels = (figure, f"SMP({shape})", rate)
-            point = (labels, Simulation.mean, _mean(queue))
+            point = (labels, Simulation.mean, self._mean(queue.arrivals))
             yield from self._referee(" ".join(map(str, labels)), queue, [point])
 
     @table("arrivals", *ESTIMATES)
@@ -127,15 +129,14 @@ class Study(Parameters, Refereed):
         """The mean sojourn under other ``arrivals`` of one rate, exact and simulated."""
         gap = 1 / (self.burst_load * self.service_rate)
         lognormal = stats.lognorm(1.0, scale=gap * math.exp(-0.5))
-        in_turn, stage = [[None, Deterministic(gap)], [lognormal, None]], 2 / gap
+        in_turn = [[None, Deterministic(gap)], [lognormal, None]]
+        d0, d1 = 2 / gap * np.array([[[-1, 1], [0, -1]], [[0, 0], [1, 0]]])
         processes = {
             "constant gaps": Deterministic(gap),
             "uniform gaps": stats.uniform(0, 2 * gap),
             "lognormal gaps": lognormal,
             "constant and lognormal in turn": SemiMarkovArrivals([[0, 1], [1, 0]], in_turn),
-            "a MAP with Erlang gaps": MAP(
-                stage * np.array([[-1, 1], [0, -1]]), stage * np.eye(2, k=-1)
-            ),
+            "a MAP with Erlang gaps": MAP(d0, d1),
             "the MMPP of Example 2": self.example_2(1 / gap),
         }
         start, end = self.switch_rates
@@ -143,7 +144,7 @@ class Study(Parameters, Refereed):
         for name, arrivals in processes.items():
             queue = SemiMarkovQueue(arrivals, self.service_rate)
             slow = restless and isinstance(arrivals, MMPP)
-            point = ((name,), Simulation.mean, _mean(queue))
+            point = ((name,), Simulation.mean, self._mean(arrivals))
             run = [] if slow else self._referee(name, queue, [point])
             yield from run or [(name, *[math.nan] * 3, point[2])]
 
@@ -180,11 +181,9 @@ class Study(Parameters, Refereed):
         erlang = [self.example_1(rate, "Er") for rate in self._rates]
         erlang_means = judged.curve(self.figure_1, "SMP(Er)")
         modulated = [self.example_2(rate) for rate in self._rates]
-        types = [
-            *(judged.worse_than_twin(self.figure_1_true_rate, self.figure_1, x) for x in shapes),
-            judged.regular_gaps(self.figure_1_true_rate, "SMP(M)", "SMP(Er)"),
-            judged.regular_gaps(self.figure_1_true_rate, "M", "Er"),
-        ]
+        fair = self.figure_1_true_rate
+        types = [judged.worse_than_twin(fair, self.figure_1, shape) for shape in shapes]
+        types += [judged.regular_gaps(fair, *pair) for pair in (("SMP(M)", "SMP(Er)"), shapes)]
         text = "Simulated waits under random order agree with sojourns under sharing."
         link = replace(agrees("Remark 2", self.random_order), statement=text)
         papers_types = at_defaults(self, "switch_probabilities", "rate_ratio")
@@ -234,7 +233,9 @@ class Study(Parameters, Refereed):
         return _arrivals(twin.routing, [[gap.mean() for gap in row] for row in twin.gaps], shape)
 
     def _mean(self, arrivals: Any) -> float:
-        return _mean(SemiMarkovQueue(arrivals, self.service_rate))
+        """The mean by (15), which is what the figures and the simulations are there to test."""
+        queue = SemiMarkovQueue(arrivals, self.service_rate)
+        return within_reach(1, lambda: queue.sojourn(method="matrix-geometric").mean())[0]
 
     def _figure(self, process: Callable[[float, str], Any], shown: Floats) -> Rows:
         """Two semi-Markov curves, and their renewal twins at the arrival rates that are shown."""
@@ -246,8 +247,3 @@ class Study(Parameters, Refereed):
 def _arrivals(routing: Floats, means: Any, shape: str) -> SemiMarkovArrivals:
     make = _SHAPES[check.choice("shape", shape, list(_SHAPES))]
     return SemiMarkovArrivals(routing, [[make(mean) for mean in row] for row in means])
-
-
-def _mean(queue: SemiMarkovQueue) -> float:
-    """The mean by (15), which is what the figures and the simulations are there to test."""
-    return within_reach(1, lambda: queue.sojourn(method="matrix-geometric").mean())[0]

@@ -167,11 +167,9 @@ def random_order_claims(shared: Formula = _transforms, terms: Formula = expansio
     """Section 4, against the chain of a job that waits while k others wait and one is served."""
     count, s = 100, 0.5
     chosen = 1 / np.arange(1, count + 1)
-    generator = (
-        np.kron(np.eye(count, k=1), _RATES[:, None] * _ROUTING)
-        + np.kron(np.diag(1 - chosen[1:], -1), np.eye(2))
-        - np.diag(np.tile(_RATES + 1, count))
-    )
+    arrivals = np.kron(np.eye(count, k=1), _RATES[:, None] * _ROUTING)
+    passed_over = np.kron(np.diag(1 - chosen[1:], -1), np.eye(2))
+    generator = arrivals + passed_over - np.diag(np.tile(_RATES + 1, count))
 
     said = Statement(
         "Lemma 2, Remark 2, Theorem 5",

@@ -34,7 +34,7 @@ class Study(Parameters, Refereed):
         # The capacity depends on neither the jobs nor the speed of the calls.
         try:
             self.capacity = self._link(1e-200, 1.0).mean_capacity
-            self._least_capacity = self._link(1e-200, 1.0, self.waiting_room).mean_capacity
+            self._with_room = self._link(1e-200, 1.0, waiting_room=self.waiting_room)
         except UnstableError:
             raise ModelError(
                 f"priority_load={self.priority_load:g} with waiting_room={self.waiting_room} "
@@ -67,9 +67,8 @@ class Study(Parameters, Refereed):
         def tails(rate: float) -> Floats:
             return self._population(rate, self.tail_load).sf(jobs)
 
-        return (
-            (rate, jobs.astype(int), within_reach(len(jobs), tails, rate)) for rate in self._rates
-        )
+        for rate in self._rates:
+            yield rate, jobs.astype(int), within_reach(len(jobs), tails, rate)
 
     @table("measure", "priority_arrival_rate", "time")
     def percentiles(self) -> Rows:
@@ -162,10 +161,8 @@ class Study(Parameters, Refereed):
         """The paper's statements, judged at these parameters."""
         small, papers_own = self.small_link, at_defaults(self, "units", "priority_load")
         busiest = [self.queue(rate, self.loads[-1]) for rate in self.priority_arrival_rates]
-        others = [
-            replace(self, priority_load=load, loads=self.loads[-1:], waiting_room=0)
-            for load in (self.priority_load / 2, self.priority_load * 1.5)
-        ]
+        at_highest_load = partial(replace, self, loads=self.loads[-1:], waiting_room=0)
+        others = [at_highest_load(priority_load=k * self.priority_load) for k in (0.5, 1.5)]
         figures = [figure for other in others for figure in (other.figure_1, other.figure_2)]
         mean, variance = self._mean_and_variance(judged.VERY_FAST, self.loads[-1])
         percentiles = agrees("Section 9, on the sojourn", self.simulated_percentiles)
@@ -202,29 +199,24 @@ class Study(Parameters, Refereed):
     def _controlled(self) -> dict[int, VaryingRateQueue]:
         link = self.queue(self.priority_arrival_rates[0], self.tail_load)
         rates = link.service_rates, link.up_rates, link.down_rates
-        return {
-            j: VaryingRateQueue(self.throttle * link.arrival_rate, *rates, [link.arrival_rate] * j)
-            for j in self.feedback_thresholds
-        }
+        throttled = partial(VaryingRateQueue, self.throttle * link.arrival_rate, *rates)
+        return {j: throttled([link.arrival_rate] * j) for j in self.feedback_thresholds}
 
     @cached_property
     def _variants(self) -> dict[str, VaryingRateQueue]:
         rate = self.priority_arrival_rates[len(self.priority_arrival_rates) // 2]
-        link = partial(self._link, self.tail_load * self._least_capacity, rate)
+        link = partial(self._link, self.tail_load * self._with_room.mean_capacity, rate)
         return {
             "plain": link(),
-            "reserved units": link(reserved=self.reserved_units),
-            "waiting room": link(room=self.waiting_room),
-            "both": link(room=self.waiting_room, reserved=self.reserved_units),
+            "reserved units": link(reserved_units=self.reserved_units),
+            "waiting room": link(waiting_room=self.waiting_room),
+            "both": link(waiting_room=self.waiting_room, reserved_units=self.reserved_units),
         }
 
-    def _link(
-        self, arrival_rate: float, rate: float, room: int = 0, reserved: int = 0
-    ) -> VaryingRateQueue:
+    def _link(self, arrival_rate: float, rate: float, **variant: int) -> VaryingRateQueue:
+        """The link with calls at this `rate`. A `variant` has reserved units or a waiting room."""
         calls = rate, rate / self.priority_load
-        return VaryingRateQueue.priority_link(
-            arrival_rate, self.units, *calls, reserved_units=reserved, waiting_room=room
-        )
+        return VaryingRateQueue.priority_link(arrival_rate, self.units, *calls, **variant)
 
     def _population(self, rate: float, load: float) -> Population:
         if math.isinf(rate):
