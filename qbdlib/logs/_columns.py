@@ -20,6 +20,8 @@ from ._text import ANY_FORMAT, Notes, listed, shown, tidy, undecoded
 Picked = dict[int, str]
 #: The roles of the columns that say how a request turned out.
 OUTCOMES = ("status", "success", "error")
+# The roles that a column's name alone can show.
+_ROLES = (*OUTCOMES, "trace", "span", "parent")
 _AS_ENDS = "for end times, duration_column"
 
 
@@ -124,10 +126,8 @@ class Columns:
 
     def _find_roles(self) -> dict[str, int]:
         """The first column for each role, such as the status, that any column has."""
-        found = {
-            role: [p for p, name in enumerate(self._known or self.names) if says(name, role)]
-            for role in (*OUTCOMES, "trace", "span", "parent")
-        }
+        known = self._known or self.names
+        found = {role: [p for p, name in enumerate(known) if says(name, role)] for role in _ROLES}
         # Zipkin calls a span's own id just that.
         found["span"] += self._places(["id"] * bool(found["trace"]))
         found |= {role: self._places(names) for role, names in self.writer.roles.items()}
@@ -194,10 +194,9 @@ class Columns:
             or self._free(last_resort)
         )
         if len(found) == 2 and stamps:
-            dates, hours = (
-                [p for p in found if re.fullmatch(form, shape_of(self._table.cells(p)[0]))]
-                for form in (r"[^:]*0[-/. ][^:]*[-/. ]0+", r"00?:00:00\S*( ?[ap]m)?")
-            )
+            shapes = {p: shape_of(self._table.cells(p)[0]) for p in found}
+            dates = [p for p in found if re.fullmatch(r"[^:]*0[-/. ][^:]*[-/. ]0+", shapes[p])]
+            hours = [p for p in found if re.fullmatch(r"00?:00:00\S*( ?[ap]m)?", shapes[p])]
             if len(dates) == len(hours) == 1:
                 return self._picked("times", dates + hours)
         rest = [place for place in found if self._marks(place) != "end"]

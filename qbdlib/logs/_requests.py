@@ -87,17 +87,17 @@ def _parts_and_totals(rows: Rows, roles: dict[str, int], starts: Floats) -> Any:
     def column(role: str, judge: Callable[[str], Any] = str) -> Any:
         return rows.values(roles[role], judge) if role in roles else np.full(len(starts), "")
 
+    def seconds(role: str) -> Floats:
+        return np.nan_to_num(pd.to_numeric(column(role), errors="coerce")) / 1000
+
     said = column("message", lambda text: text.partition(" :")[0])
     unsent = (column("url") == "null") & (column("type") == "") & ("type" in roles)
     is_total = (said == "Number of samples in transaction") | unsent
     labels, users = column("label"), column("user")
     wholes = column("label", lambda label: re.sub(r"-\d+$", "", label))
-    lengths, idle = (
-        np.nan_to_num(pd.to_numeric(column(role), errors="coerce")) / 1000
-        for role in ("elapsed", "idle")
-    )
+    lengths = seconds("elapsed")
     # A transaction's time leaves out its pauses. A middle is inside in spite of rounding.
-    ends, middles = starts + lengths + idle, starts + lengths / 2
+    ends, middles = starts + lengths + seconds("idle"), starts + lengths / 2
     left_out = np.zeros(len(starts), bool)
     transactions: dict[str, int] = {}
     busy: dict[tuple[str, str], float] = {}

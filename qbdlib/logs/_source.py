@@ -39,28 +39,20 @@ _PACKINGS: dict[str, tuple[bytes, Callable[[str], Any]]] = {
     "Zstandard": (rb"\x28\xb5\x2f\xfd", partial(pa.input_stream, compression="zstd")),
 }
 _PARQUET = rb"PAR1(?:\x15|.*PAR1\Z)"
+_PACKED = [rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]", *(mark for mark, _ in _PACKINGS.values())]
 _NOT_TEXT = {
     rb"PK\x03\x04": "an Excel workbook or a zip archive; save the sheet as CSV, or unpack it",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file; save the sheet as CSV",
     rb"SQLite format 3": "an SQLite database; export the table as CSV",
     rb"%PDF-": "a PDF file; export the log as CSV",
-    b"|".join(
-        [rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]", _PARQUET, *(x for x, _ in _PACKINGS.values())]
-    ): "an archive, or is packed twice; unpack it first",
+    b"|".join([_PARQUET, *_PACKED]): "an archive, or is packed twice; unpack it first",
 }
-
-
 # The mark of UTF-32 starts with that of UTF-16, so it is tried first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-
-
-def _marked_encoding(start: bytes) -> str:
-    """The encoding that the byte-order mark at the `start` of a file names, or "" for no mark."""
-    return next((name for name, marks in _MARKS.items() if start.startswith(marks)), "")
 
 
 def log_files(path: Any) -> list[str]:
@@ -196,8 +188,9 @@ class Source:
         for pattern, what in _NOT_TEXT.items():
             if re.match(pattern, start, re.S):
                 raise ModelError(f"{self.name} is {what}. {ANY_FORMAT}")
-        if marked := _marked_encoding(start):
-            return marked
+        for name, marks in _BYTE_ORDER_MARKS.items():
+            if start.startswith(marks):
+                return name
         name = codecs.lookup(given).name if given else ""
         # Digits and separators give UTF-16 a zero in every second byte.
         even, odd = start[::2].count(0), start[1::2].count(0)
