@@ -4,6 +4,7 @@ import _thread
 import logging
 import math
 import re
+import signal
 import threading
 import tracemalloc
 from types import SimpleNamespace
@@ -276,7 +277,10 @@ def test_memory_does_not_grow_with_the_run():
     assert peaks[1] < 1.5 * peaks[0]
 
 
-def test_it_shows_progress_and_an_interrupt_ends_its_threads(monkeypatch, capsys, caplog):
+def test_it_shows_progress_and_an_interrupt_ends_its_threads(monkeypatch, capsys, caplog, request):
+    # A test run in the background of a shell starts with interrupts ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     caplog.set_level(logging.WARNING, "qbdlib")
     monkeypatch.setattr(_progress, "DELAY", 0.0)
     advance, once = replication.Replication.advance, threading.Lock()
