@@ -4,7 +4,8 @@ import html
 import inspect
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,26 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 
 EPS = float(np.finfo(float).eps)
+
+
+_Make = TypeVar("_Make", bound=Callable[..., Any])
+
+
+def kept(make: _Make) -> _Make:
+    """`make`, whose results stay with its first argument, so that later questions share the work.
+
+    It may be a method or a class. There is one result for each value of the other arguments. A
+    result should not refer to its owner, since that cycle would keep large factors alive.
+    """
+
+    @wraps(make, updated=())
+    def made_once(owner: Any, *key: Any) -> Any:
+        work = vars(owner).setdefault("_kept_work", {})
+        if (made_once, key) not in work:
+            work[made_once, key] = make(owner, *key)
+        return work[made_once, key]
+
+    return cast(_Make, made_once)
 
 
 def unwrap(values: Any) -> Any:

@@ -1,9 +1,8 @@
 """One description for every queue. The public classes make it, and the solvers read only this."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property, partial, wraps
-from typing import Any, TypeVar, cast
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +13,6 @@ from .arrivals import Phases, as_phases, has_phases, is_poisson
 from .classes import Classes
 from .levels import BirthDeathEnvironment, LevelEnvironment
 from .shares import ONE_SERVER, PROBES, Share, Speeds
-
-_Make = TypeVar("_Make", bound=Callable[..., Any])
-
-
-def kept(make: _Make) -> _Make:
-    """`make`, whose results stay with its first argument, so that later questions share the work.
-
-    It may be a method or a class. There is one result for each value of the other arguments. A
-    result should not refer to its owner, since that cycle would keep large factors alive.
-    """
-
-    @wraps(make, updated=())
-    def made_once(owner: Any, *key: Any) -> Any:
-        work = vars(owner).setdefault("_kept_work", {})
-        if (made_once, key) not in work:
-            work[made_once, key] = make(owner, *key)
-        return work[made_once, key]
-
-    return cast(_Make, made_once)
 
 
 class Description:

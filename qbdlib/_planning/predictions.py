@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, kept
 from .._errors import ConvergenceError, ShortRunWarning, TooLargeError, UnsupportedError
 from ..laws import MMPP, Law
 from ..queues import Sojourn, StateDependentQueue, servers
@@ -77,14 +77,13 @@ class Pool(NamedTuple):
 
 @dataclass(eq=False)
 class Trace:
-    """Requests that are replayed at any capacity. `kept` selects those that count."""
+    """Requests that are replayed at any capacity. `counted` selects those that count."""
 
     times: Floats
     sizes: Floats
     pool: Pool
-    kept: Any = field(default_factory=lambda: slice(None))
+    counted: Any = field(default_factory=lambda: slice(None))
     loop: Loop | None = None
-    _quantiles: dict[tuple[float, float], float] = field(default_factory=dict, init=False)
 
     @cached_property
     def _replay(self) -> Callable[[float, bool], Floats]:
@@ -97,13 +96,12 @@ class Trace:
 
     def sojourns(self, capacity: float) -> Floats:
         """The response times when all the servers have this capacity between them."""
-        return self._replay(capacity / self.pool.total, False)[self.kept]
+        return self._replay(capacity / self.pool.total, False)[self.counted]
 
+    @kept
     def quantile(self, capacity: float, level: float) -> float:
         """One quantile, which is remembered."""
-        if (capacity, level) not in self._quantiles:
-            self._quantiles[capacity, level] = float(np.quantile(self.sojourns(capacity), level))
-        return self._quantiles[capacity, level]
+        return float(np.quantile(self.sojourns(capacity), level))
 
 
 def is_stable(load: float, capacity: float) -> bool:

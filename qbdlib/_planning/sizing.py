@@ -143,7 +143,7 @@ def fewest(trace: Trace, target: Target, speed: float, capacity: float, separate
     They are added to one pool, or as whole machines if `separate`. The search starts from the
     number that has about this `capacity`.
     """
-    if steady(np.quantile(trace.sizes[trace.kept], target.level) / speed) > target.time:
+    if steady(np.quantile(trace.sizes[trace.counted], target.level) / speed) > target.time:
         return math.inf
     each = trace.pool.servers if separate else 1
     # With one for each request, each takes its own size, which was seen to be enough. A random

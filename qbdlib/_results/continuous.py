@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._base import Complexes, Floats, unwrap
 from ..numerics.transforms._inversion import FourierInverter
-from .quantiles import at_each_level, check_resolved, time_at
+from .quantiles import check_resolved, time_at
 from .question import Question, require
-from .sojourn import Sojourn
+from .sojourn import Searched
 
 
 def probabilities(values: Floats, tol: float) -> Floats:
@@ -34,7 +34,7 @@ def on_axis(
     return unwrap(values)
 
 
-class ContinuousSojourn(Sojourn):
+class ContinuousSojourn(Searched):
     """A sojourn time with a density. By default its distribution comes from `_transform`.
 
     `fastest` is the largest rate of any event that can change the density near time 0.
@@ -52,9 +52,6 @@ class ContinuousSojourn(Sojourn):
 
     def pdf(self, t: ArrayLike) -> Any:
         return self._on_axis(t, lambda x: np.maximum(self._distribution(x, True), 0.0), before=0.0)
-
-    def ppf(self, p: ArrayLike) -> Any:
-        return at_each_level(self._quantile, p)
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         lower = self._on_axis(t, lambda times: self._bounds(times)[0], before=1.0)

@@ -31,7 +31,15 @@ def first_tolerance(rtol: float) -> float:
     return max(min(rtol / 20, SIZED_TAIL_TOL), 1e-15)
 
 
-class ToRelativeError(Sojourn):
+class Relative(Sojourn):
+    """A law whose tail has a relative error, and so needs no method of its own for small tails."""
+
+    def logsf(self, t: ArrayLike) -> Any:
+        with np.errstate(divide="ignore"):
+            return unwrap(np.log(self.sf(t)))
+
+
+class ToRelativeError(Relative):
     """``within(tol)`` is the same law with that tolerance, or with its default for None."""
 
     def __init__(self, question: Question, within: Callable[[float | None], Sojourn]) -> None:
@@ -55,10 +63,6 @@ class ToRelativeError(Sojourn):
             if self._resolves(tol, values := self._at(tol).cdf(times), early & (values == 0)):
                 break
         return values
-
-    def logsf(self, t: ArrayLike) -> Any:
-        with np.errstate(divide="ignore"):
-            return unwrap(np.log(self.sf(t)))
 
     def ppf(self, p: ArrayLike) -> Any:
         levels = check.levels(p)

@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats, Moments, Summarised, as_text, finite, grouped, unwrap
+from .._base import Complexes, Floats, Moments, Summarised, as_text, finite, grouped, kept, unwrap
 from .._errors import ModelError, UnsupportedError
 from .._progress import tracked
 from .plotting import curve, draw
+from .quantiles import at_each_level
 from .question import REFUSALS, SIZED_TAIL_TOL, Question, Verb, noun_of, unsupported
 from .sampling import BEFORE, invert, uniforms
 from .small_tails import SMALLEST, SmallTails, time_of
@@ -58,8 +59,6 @@ class Sojourn(Moments, Summarised):
         # The size 0 stands in where none is given, since it broadcasts against anything.
         self._sizes = np.zeros(()) if question.size is None else question.size
         self._tail_tol = question.relaxed(SIZED_TAIL_TOL).tol if self._sized else self._tol
-        # The same law for each finer tolerance that was needed.
-        self._variants: dict[float, Any] = {}
         self._moments: dict[int, Any] = {0: self._sizes**0}
 
     @property
@@ -267,9 +266,11 @@ class Sojourn(Moments, Summarised):
         # Tolerances are rounded down, so that few are kept.
         power = math.floor(math.log10(tol))
         tol = max(x for m in (0.5, 1, 2.5, 5) if (x := float(f"{m}e{power}")) <= tol)
-        if tol not in self._variants:
-            self._variants[tol] = self._restated(tol=tol, tol_given=True)
-        return self._variants[tol]
+        return self._with_tolerance(tol)
+
+    @kept
+    def _with_tolerance(self, tol: float) -> Any:
+        return self._restated(tol=tol, tol_given=True)
 
     def _of_size(self, size: float | None) -> "Sojourn":
         """The law for one of the sizes that were given."""
@@ -389,6 +390,16 @@ class Delegating(Sojourn):
 
     def _variance(self) -> Any:
         return self._ask(Verb.VARIANCE, "var")
+
+
+class Searched(Sojourn):
+    """A law whose quantiles are searched for, one level at a time."""
+
+    def ppf(self, p: ArrayLike) -> Any:
+        return at_each_level(self._quantile, p)
+
+    def _quantile(self, p: float) -> float:
+        raise NotImplementedError
 
 
 def small_tail(sojourn: Sojourn, t: Floats, floor: float) -> Floats:

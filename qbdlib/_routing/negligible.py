@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import pdtrc, softmax, xlogy
 
 from .. import _checks as check
-from .._models.model import Model, kept
+from .._base import kept
+from .._models.model import Model
 from .._models.shares import AMPLE_SERVERS, Servers
 from .._results.question import DEFAULT_TOL, Verb
 from .._solvers.chain.methods import has_levels, level_model

@@ -6,7 +6,6 @@ from typing import Any
 
 from .. import _checks as check
 from .._base import Floats
-from .._errors import UnsupportedError
 from .._models.levels import BirthDeathEnvironment, LevelEnvironment
 from .._models.model import Model
 from .._results.geometric import GeometricPopulation, geometric
@@ -31,7 +30,24 @@ _COUNT = (
 )
 
 
-class _ExactOrProjected(Population):
+class _Relayed(Population):
+    """A population that puts each question to another one."""
+
+    def _ask(self, call: Callable[[Population], Any], order: int = 0) -> Any:
+        """`order` is that of the moment that `call` asks for, and 0 for a probability."""
+        raise NotImplementedError
+
+    def _pmf(self, n: Floats) -> Floats:
+        return self._ask(lambda law: law.pmf(n))
+
+    def _at_least(self, n: Floats) -> Floats:
+        return self._ask(lambda law: law.sf(n - 1))
+
+    def _moment_about(self, k: int, centre: float) -> float:
+        return self._ask(lambda law: law._moment_about(k, centre), k)
+
+
+class _ExactOrProjected(_Relayed):
     """The population that `exact` makes, or where that refuses, the one of the projection.
 
     It is solved only when it is asked, so that is when it may take long.
@@ -45,18 +61,9 @@ class _ExactOrProjected(Population):
         return self._make()
 
     @notice_if_slow("the population")
-    def _ask(self, call: Callable[[Population], Any]) -> Any:
+    def _ask(self, call: Callable[[Population], Any], order: int = 0) -> Any:
         projected = partial(projection, self._model)
         return first_answer(lambda: call(self._exact), lambda: call(projected().population()))
-
-    def _pmf(self, n: Floats) -> Floats:
-        return self._ask(lambda law: law.pmf(n))
-
-    def _at_least(self, n: Floats) -> Floats:
-        return self._ask(lambda law: law.sf(n - 1))
-
-    def _moment_about(self, k: int, centre: float) -> float:
-        return self._ask(lambda law: law._moment_about(k, centre))
 
 
 def _by_levels(model: Model) -> bool:
@@ -95,26 +102,20 @@ def population(model: Model, subject: str) -> Population:
             return with_room(solve(model), room)
     if model.can_wait and population_ignores_bound(model, 0):
         return with_room(_WithoutBound(model, subject), room)
-    raise _refusal("the population", subject)
+    raise unsupported(f"the population of {subject}", _COUNT)
 
 
-class _WithoutBound(Population):
+class _WithoutBound(_Relayed):
     """The population if the limit is left out, for as many moments as that leaves alone."""
 
     def __init__(self, model: Model, subject: str) -> None:
         self._model, self._subject = model, subject
         self._free = population(without_bound(model), subject)
 
-    def _pmf(self, n: Floats) -> Floats:
-        return self._free.pmf(n)
-
-    def _at_least(self, n: Floats) -> Floats:
-        return self._free.sf(n - 1)
-
-    def _moment_about(self, k: int, centre: float) -> float:
-        if not population_ignores_bound(self._model, k):
-            raise _refusal(f"moment {k} of the population", self._subject)
-        return self._free._moment_about(k, centre)
+    def _ask(self, call: Callable[[Population], Any], order: int = 0) -> Any:
+        if order and not population_ignores_bound(self._model, order):
+            raise unsupported(f"moment {order} of the population of {self._subject}", _COUNT)
+        return call(self._free)
 
 
 @notice_if_slow("the blocking probability")
@@ -127,7 +128,7 @@ def blocking_probability(model: Model, subject: str) -> float:
     if model.room is None or (model.can_wait and population_ignores_bound(model, order)):
         return 0.0
     if not has_census(model):
-        raise _refusal("the losses", subject, "use queue.simulate().blocking_probability()")
+        raise unsupported(f"the losses of {subject}", "use queue.simulate().blocking_probability()")
     counted = census(model)
     return float(counted.lost / (counted.accepted + counted.lost))
 
@@ -140,7 +141,3 @@ def load(model: Model) -> float:
         levels = level_model(model)
         return levels.offered_load() if levels.load is None else levels.load
     return model.load if model.places or model.settled else occupancy(model).utilisation
-
-
-def _refusal(what: str, subject: str, way_out: str = _COUNT) -> UnsupportedError:
-    return unsupported(f"{what} of {subject}", way_out)

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from .._models.model import Model, kept
+from .._base import kept
+from .._models.model import Model
 from .._models.shares import AMPLE_SERVERS, ONE_SERVER, Servers
 from .._results.derived import Affine, Thinned
 from .._results.question import Verb

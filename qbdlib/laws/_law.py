@@ -1,14 +1,13 @@
 """What every law on the positive axis offers."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._base import Complexes, Floats, Immutable, Integers, Moments, unwrap
+from .._base import Complexes, Floats, Immutable, Integers, Moments, kept, unwrap
 
 
 class Law(Immutable, Moments):
@@ -16,10 +15,7 @@ class Law(Immutable, Moments):
 
     def moment(self, k: int) -> float:
         """The mean of the k-th power, for a whole number k."""
-        k = check.order(k)
-        if k not in self._moments:
-            self._moments[k] = float(self._moment(k))
-        return self._moments[k]
+        return self._kept_moment(check.order(k))
 
     def sf(self, t: ArrayLike) -> Any:
         """The probability of exceeding t."""
@@ -60,10 +56,10 @@ class Law(Immutable, Moments):
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return np.select([p == 0, p == 1], [0.0, math.inf], high)
 
-    @cached_property
-    def _moments(self) -> dict[int, float]:
-        """Those that were asked for so far. The solvers ask for the mean very often."""
-        return {0: 1.0}
+    @kept
+    def _kept_moment(self, k: int) -> float:
+        """The solvers ask for the mean very often."""
+        return float(self._moment(k)) if k else 1.0
 
     def _moment(self, k: int) -> float:
         raise NotImplementedError

@@ -16,7 +16,6 @@ import numpy as np
 
 from .._base import steady
 from .._errors import ConvergenceError, TooLargeError
-from .._routing.result import last_method
 
 #: A paper's formula. A check takes it as a keyword, so that a test can pass a wrong one.
 Formula = Callable[..., Any]
@@ -172,6 +171,9 @@ def answered_by(method: str, result: Any, ask: Callable[[Any], Any]) -> Any:
     A shortcut may rest on the very theorem under test, and would make the check circular. A result
     chooses its method when it is asked, so the name is read afterwards.
     """
+    # `qbdlib list` imports this module, and must start without the solvers.
+    from .._routing.result import last_method
+
     answer = ask(result)
     if (used := last_method(result)) != method:
         raise AssertionError(f"this check needs {method!r}, but {used!r} answered")

@@ -12,13 +12,7 @@ from .._results.population import Population
 from .._solvers.chain.matrix_geometric import MatrixTail, Powers, normalised
 from ..laws._arrivals import check_connected
 from ..numerics.markov._elimination import stationary
-from ..numerics.markov._qbd import (
-    MAX_PHASES,
-    dense_passage,
-    first_passage,
-    level_balance,
-    level_times,
-)
+from ..numerics.markov._qbd import MAX_PHASES, dense_passage, first_passage, level_balance
 
 
 class QBD(Immutable):
@@ -98,9 +92,7 @@ class QBD(Immutable):
     def _solved(self) -> tuple[Floats, Floats]:
         """G, and the mean times in a level."""
         blocks = self.down, self.local, self.up
-        if found := dense_passage(*blocks):
-            return found
-        return (passage := first_passage(*blocks)), level_times(*blocks, passage)
+        return dense_passage(*blocks) or first_passage(*blocks)
 
     @cached_property
     def _levels(self) -> MatrixTail:

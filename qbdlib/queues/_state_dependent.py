@@ -77,8 +77,7 @@ class StateDependentQueue(Queue):
         """
         return occupancy(self._model).scv()
 
-    def _waiting(self, size: ArrayLike | None, **options: Any) -> Sojourn:
-        return self.sharing_delay(size, **options)
+    _waiting = sharing_delay
 
     def _bounds(self, k: int, size: ArrayLike, waiting: bool) -> tuple[Any, Any]:
         k, sizes = check.order(k), check.sizes(size)

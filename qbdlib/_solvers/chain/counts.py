@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base import Floats, Integers
 from ...laws import PhaseType
-from ...numerics.markov._counts import shifted
+from ...numerics.markov._counts import all_counts, shifted
 from ...numerics.markov._sparse import Entries, assembled, joined, on_diagonal
 
 
@@ -25,6 +25,11 @@ class Counts:
         self._law, self.counts = law, counts
         self.levels: Integers = np.rint(counts.sum(axis=1)).astype(np.int64)
         self._full = self.levels == self.levels[-1]
+
+    @classmethod
+    def up_to(cls, law: PhaseType, cap: int) -> "Counts":
+        """Every row with at most `cap` jobs."""
+        return cls(law, all_counts(len(law.initial), cap))
 
     def moves(self, arrivals: Any, speeds: Any) -> list[Entries]:
         """The rates of departures, of changes of phase, and of arrivals.

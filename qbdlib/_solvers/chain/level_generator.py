@@ -21,7 +21,6 @@ import numpy as np
 from ..._base import Floats, Integers
 from ..._models.levels import Level
 from ...laws import PhaseType
-from ...numerics.markov._counts import all_counts
 from ...numerics.markov._qbd import stationary_by_levels
 from ...numerics.markov._sparse import (
     Entries,
@@ -47,7 +46,7 @@ def states_by_level(levels: Sequence[Level], cap: int, phases: int, permanent: i
 def truncated(levels: Sequence[Level], law: PhaseType, cap: int, permanent: int) -> "LevelChain":
     """The chain on at most `cap` jobs."""
     check_size(states_by_level(levels, cap, len(law.initial), permanent))
-    return LevelChain(levels, Counts(law, all_counts(len(law.initial), cap - permanent)), permanent)
+    return LevelChain(levels, Counts.up_to(law, cap - permanent), permanent)
 
 
 class LevelChain:

@@ -15,7 +15,7 @@ from ..._errors import ConvergenceError
 from ..._results.geometric import Tail
 from ...numerics.markov._elimination import occupation_times
 from ...numerics.markov._grid import Grid
-from ...numerics.markov._qbd import Balance, Blocks, first_passage, level_balance, level_times
+from ...numerics.markov._qbd import Balance, Blocks, first_passage, level_balance
 
 # A backlog of 2¹⁰⁰ jobs is past any load that a float can tell from 1.
 _MAX_DOUBLINGS = 100
@@ -114,8 +114,8 @@ class QbdPowers(Powers):
 
     def __init__(self, blocks: Blocks, phases: Floats) -> None:
         down, _, up = self.blocks = blocks
-        self.phases, self.passage = phases, first_passage(*blocks)
-        times = level_times(*blocks, self.passage)
+        self.phases = phases
+        self.passage, times = first_passage(*blocks)
         super().__init__(up @ times, level_balance(phases, down, up, self.passage, times))
 
 

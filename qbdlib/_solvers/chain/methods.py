@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from ... import _checks as check
+from ..._base import kept
 from ..._models.levels import BirthDeathEnvironment, Level, LevelEnvironment, check_levels
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._results.question import Verb
 from ..._results.sojourn import Sojourn
 from ...laws import MAP

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..._models.model import kept
+from ..._base import kept
 from ..._results.question import Question, Verb, first_answer
 from ..._results.sojourn import Delegating, Sojourn, with_mean
 from ...laws import PhaseType

@@ -15,7 +15,6 @@ from ..._errors import ModelError, TooLargeError
 from ..._models.levels import MAX_LEVELS
 from ...laws import PhaseType
 from ...numerics.markov._resolvent import Resolvent, Solver
-from .counts import Counts
 
 # The limits keep a chain and its factors to about a gigabyte.
 MAX_STATES = 1_000_000
@@ -128,11 +127,6 @@ def check_phases(phases: int, cap: int, own_phases: int = 1) -> None:
         return
     levels = range(check_cap(cap) + 1)
     check_size([math.comb(n + phases - 1, phases - 1) for n in levels], own_phases)
-
-
-def phase_moves(counts: Integers, law: PhaseType, arrivals: Floats, speeds: Floats) -> Any:
-    """The rates between the rows of `counts`, as jobs arrive, change phase and leave."""
-    return Counts(law, counts).jumps(arrivals, speeds)
 
 
 def with_own_phase(jumps: Any, speeds: Floats, own: PhaseType) -> tuple[Any, Any]:

@@ -14,9 +14,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..._base import Floats, Integers, sums_by
+from ..._base import Floats, Integers, kept, sums_by
 from ..._errors import ConvergenceError
-from ..._models.model import kept
 from ..._results.population import TabulatedPopulation
 from ..._results.question import first_answer
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._models.classes import own_law
-from ..._models.model import kept
 from ...laws._phase_type import longest_mean
 from ...numerics.markov._resolvent import steady_weights
 from ..chain.counts import Counts

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import EPS, Floats
+from ..._base import EPS, Floats, kept
 from ..._models.classes import own_law
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._results.geometric import binomial_weights
 from ..._results.population import Population
 from ..._results.question import DEFAULT_TOL, Question, require
 from ...laws._phase_type import longest_mean, phase_times
-from ...numerics.markov._counts import all_counts, how_many
+from ...numerics.markov._counts import how_many
 from ...numerics.markov._elimination import reachable
 from ...numerics.markov._qbd import stationary_by_levels
 from ..chain.counts import Counts
@@ -100,7 +100,7 @@ class WeightedModel:
     def truncated(self, cap: int) -> tuple[Counts, Floats]:
         """The counts of at most `cap` jobs, and their stationary law, which arrivals see."""
         check_phases(len(self.phase_weights), cap)
-        rows = Counts(self.others, all_counts(len(self.phase_weights), cap))
+        rows = Counts.up_to(self.others, cap)
         return rows, stationary_by_levels(self.chain(rows, 0.0)[0], rows.levels)
 
     def by_count(self, cap: int) -> tuple[Floats, Floats]:

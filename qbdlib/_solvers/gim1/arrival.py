@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._errors import ConvergenceError
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._results.derived import Thinned
 from ..._results.sojourn import Sojourn
 from ...laws._for_solvers import type_rates
@@ -41,14 +41,6 @@ def seen_on_arrival(model: Model, weight: float = 1.0) -> MatrixTail:
     if powers.balance is not None:
         empty = powers.balance.slack * (types > 0)
     return MatrixTail(weight * empty, powers)
-
-
-def busy_levels(model: Model) -> MatrixTail:
-    """The probabilities of 1, 2, ... jobs at a random time.
-
-    Each level is crossed as often upwards as downwards: μ P{n + 1} = λ P{n on arrival}.
-    """
-    return seen_on_arrival(model, model.rate / service_rate(model))
 
 
 class Arrival:

@@ -17,7 +17,7 @@ from ...laws import MAP, SemiMarkovArrivals
 from ...laws._for_solvers import type_changes
 from ...laws._scipy_law import ScipyLaw
 from ...numerics.markov._elimination import closed_classes, stationary
-from ...numerics.markov._qbd import MAX_PHASES, Balance, first_passage, level_balance, level_times
+from ...numerics.markov._qbd import MAX_PHASES, Balance, first_passage, level_balance
 from ..chain.matrix_geometric import Powers
 from .gap_integrals import (
     by_types,
@@ -66,8 +66,7 @@ def by_phases(hidden: Floats, ends: Floats, starts: Floats, rate: float) -> Powe
     """
     check.at_most("the number of phases of arrivals", len(hidden), MAX_PHASES, "use fewer")
     down, up = rate * np.eye(len(hidden)), ends @ starts
-    passage = first_passage(down, hidden, up)
-    times = level_times(down, hidden, up, passage)
+    passage, times = first_passage(down, hidden, up)
     balance = level_balance(stationary(hidden + up), down, up, passage, times)
     if balance is not None:
         by_type = ends / (balance.weights @ ends).sum()

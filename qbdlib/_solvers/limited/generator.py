@@ -21,7 +21,7 @@ from ..._base import Floats, Integers
 from ..._models.arrivals import Phases
 from ..._models.shares import Speeds
 from ...laws import PhaseType
-from ...numerics.markov._counts import all_counts, how_many
+from ...numerics.markov._counts import how_many
 from ...numerics.markov._sparse import assembled, entries_of, without_diagonal
 from ..chain.counts import Counts
 from ..chain.tagged_job import MAX_LEVELS, MAX_STATES, with_own_phase
@@ -65,7 +65,7 @@ class LimitedServer:
         self.shared = bool(np.ptp(self.speeds[1:]))
         # The number of rows in each level past the limit.
         self.width = math.comb(limit + phases - 1, phases - 1)
-        rows = Counts(law, all_counts(phases, limit))
+        rows = Counts.up_to(law, limit)
         self._jobs = rows.levels
         self.firsts: Integers = np.searchsorted(self._jobs, np.arange(limit + 2))
         moves = (assembled([x], len(self._jobs), diagonal=False) for x in rows.moves(1.0, 1.0))

@@ -14,9 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats
+from ..._base import EPS, Complexes, Floats, kept
 from ..._errors import ConvergenceError, TooLargeError
-from ..._models.model import kept
 from ..._progress import tracked
 from ...numerics.transforms._fourier import before
 from ...numerics.transforms._inversion import FourierInverter

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..._models.model import Model, kept
+from ..._base import kept
+from ..._models.model import Model
 from ..._results.question import Verb
 from ..._results.sojourn import Sojourn
 from ..chain.cost import backlog, chain_cost

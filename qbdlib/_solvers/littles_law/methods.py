@@ -7,13 +7,14 @@ the queue is insensitive, the mean sojourn is also proportional to the job's siz
 from collections.abc import Callable
 from functools import partial
 
+from ..._base import kept
 from ..._models.levels import BirthDeathEnvironment
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._results.geometric import GeometricPopulation
 from ..._results.question import Verb, first_answer
 from ..._results.sojourn import Sojourn
 from ..chain.methods import level_model, takes_levels
-from ..gim1.arrival import busy_levels, service_rate
+from ..gim1.arrival import seen_on_arrival, service_rate
 from ..gim1.methods import one_exponential_server
 from ..limited.census import Census, birth_death
 from ..limited.methods import limited_cost, limited_queue
@@ -23,9 +24,13 @@ from ..spectral.steady_state import POPULATION_METHODS, varying_rate
 
 
 def exponential_server_census(model: Model) -> Census:
-    """A limit changes which job is served, and not how many leave."""
-    busy = busy_levels(model)
-    population = GeometricPopulation(busy, [1 - model.rate / service_rate(model)])
+    """Each level is crossed as often upwards as downwards: μ P{n + 1} = λ P{n on arrival}.
+
+    A limit changes which job is served, and not how many leave.
+    """
+    load = model.rate / service_rate(model)
+    busy = seen_on_arrival(model, load)
+    population = GeometricPopulation(busy, [1 - load])
     waiting = GeometricPopulation(busy.after(model.limit - 1)) if model.limit else population
     return Census(population, waiting, model.rate, 0.0)
 

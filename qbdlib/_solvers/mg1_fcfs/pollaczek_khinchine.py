@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike
 
 from ..._base import EPS, Complexes, Floats, in_parts
 from ..._results.continuous import on_axis, probabilities
-from ..._results.quantiles import at_each_level, check_resolved, time_at
+from ..._results.quantiles import check_resolved, time_at
 from ..._results.question import require
-from ..._results.sojourn import Sojourn
+from ..._results.sojourn import Searched
 from ...laws import PhaseType
 from ...laws._for_solvers import atoms_of, discounted_times
 from ...laws._zero_inflated import without_zeros
@@ -34,7 +34,7 @@ from .steady_state import WAY_OUT, fcfs_queue
 DEFAULT_TAIL_TOL = 1e-6
 
 
-class FcfsTime(Sojourn):
+class FcfsTime(Searched):
     """The sojourn, or the wait. Inside, times are in units of size."""
 
     def __init__(self, x: Problem) -> None:
@@ -64,9 +64,6 @@ class FcfsTime(Sojourn):
         rest, later = np.ones(len(x)), x > self._least * (1 + 16 * EPS)
         rest[later] = self._inverter.sf(np.maximum(x[later], 1e-17 * law.mean()))
         return probabilities(tails + load ** (1 + self._discrete) * rest, self._tail_tol)
-
-    def ppf(self, p: ArrayLike) -> Any:
-        return at_each_level(self._quantile, p)
 
     def atoms(self) -> tuple[Floats, Floats]:
         values, probs = self._own

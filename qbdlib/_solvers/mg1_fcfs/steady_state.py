@@ -15,9 +15,9 @@ import numpy as np
 from scipy.special import factorial
 
 from ... import _checks as check
-from ..._base import EPS, Floats
+from ..._base import EPS, Floats, kept
 from ..._errors import NoAnswerError
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._results.geometric import binomial_weights
 from ..._results.population import Population
 from ..._results.question import DEFAULT_TOL, require

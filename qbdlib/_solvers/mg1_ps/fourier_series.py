@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
-from ..._base import Complexes, Floats
-from ..._models.model import kept
+from ..._base import Complexes, Floats, kept
 from ..._progress import tracked
 from ...numerics.transforms._fourier import contour, fourier_sum, taper
 from .ripples import Ripples

@@ -17,8 +17,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..._base import Floats
-from ..._models.model import kept
+from ..._base import Floats, kept
 from ..._results.with_atoms import LIGHTEST
 from .ripples import Ripples
 from .scale_function import NEGLECTED, OneServer

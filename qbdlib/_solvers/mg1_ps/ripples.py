@@ -10,8 +10,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..._base import Floats
-from ..._models.model import kept
+from ..._base import Floats, kept
 from .scale_function import OneServer
 from .size_measure import Measure, PointMasses, rounded
 

@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, unwrap
-from ..._models.model import Model, kept
+from ..._base import EPS, Complexes, Floats, kept, unwrap
+from ..._models.model import Model
 from ..._progress import tracked
 from ..._results.continuous import on_axis, probabilities
-from ..._results.quantiles import at_each_level
 from ..._results.question import require
-from ..._results.sojourn import Sojourn
+from ..._results.sojourn import Searched, Sojourn
 from ..._results.with_atoms import SizedSojourn
 from ...laws._for_solvers import atoms_of
 from ..method import Problem
@@ -133,7 +132,7 @@ class _AnySize(Sojourn):
         return values
 
 
-class AnySizeSojourn(_AnySize):
+class AnySizeSojourn(_AnySize, Searched):
     """A job whose size is not known. Its wait has moments only."""
 
     def sf(self, t: ArrayLike) -> Any:
@@ -149,9 +148,6 @@ class AnySizeSojourn(_AnySize):
             chances = self._queue.atom(0.0, slowdowns - self._copies)
             values[times == 0] = law.pdf(0.0) * (chances @ (1 / slowdowns))
         return unwrap(np.maximum(values, 0.0))
-
-    def ppf(self, p: ArrayLike) -> Any:
-        return at_each_level(self._quantile, p)
 
     def _quantile(self, p: float) -> float:
         if p in (0, 1):

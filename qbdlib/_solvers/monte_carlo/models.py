@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from ..._base import kept
 from ..._models.levels import BirthDeathEnvironment, Level, LevelEnvironment
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ...simulation import _engine, _streams
 from ...simulation._kernels import ARRIVE, BLOCK, LEAVE, MOVE, Tables
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ... import _checks as check
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._models.levels import LevelEnvironment
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ...laws import MAP, Law, SemiMarkovArrivals
 from ...laws._for_solvers import type_changes, type_rates
 from ...numerics.markov._elimination import stationary

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._errors import NoAnswerError, QueueError
 from ..._models.levels import LevelEnvironment
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ...laws import MAP, Law, PhaseType
 from ...simulation._estimates import MEMORIES
 from ...simulation._intervals import moment_of

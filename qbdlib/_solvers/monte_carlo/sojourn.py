@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, as_text, unwrap
+from ..._base import EPS, Complexes, Floats, as_text
 from ..._models.shares import PROBES, rewards
-from ..._results.sojourn import Sojourn
+from ..._results.relative import Relative
 from ..method import Problem
 from .estimators import Estimator, Found, Quantiles, Variance, exceeding
 from .replication import ROUNDING
@@ -36,7 +36,7 @@ def _interval_text(low: float, high: float) -> str:
     return f"{math.floor(low / unit) * unit:.12g} to {math.ceil(high / unit) * unit:.12g}"
 
 
-class Simulated(Sojourn):
+class Simulated(Relative):
     """With several sizes there is one of these for each, and the `whole` keeps their record."""
 
     def __init__(self, problem: Problem, whole: "Simulated | None" = None) -> None:
@@ -56,10 +56,6 @@ class Simulated(Sojourn):
     def cdf(self, t: ArrayLike) -> Any:
         below = partial(Simulated._probabilities, below=True)
         return self._by_sizes("t", check.points("t", t), below)
-
-    def logsf(self, t: ArrayLike) -> Any:
-        with np.errstate(divide="ignore"):
-            return unwrap(np.log(self.sf(t)))
 
     def ppf(self, p: ArrayLike) -> Any:
         levels = check.levels(p)  # a positive level that 1 - p would lose is not the level 0

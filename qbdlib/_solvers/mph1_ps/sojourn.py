@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Complexes, Floats
-from ..._models.model import kept
+from ..._base import Complexes, Floats, kept
 from ..._progress import tracked
 from ..._results.continuous import ContinuousSojourn
 from ..._results.with_atoms import SizedSojourn

@@ -18,9 +18,8 @@ import numpy as np
 from scipy.special import factorial, logsumexp
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, Integers, in_parts
+from ..._base import EPS, Complexes, Floats, Integers, in_parts, kept
 from ..._errors import ConvergenceError
-from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.continuous import probabilities
 from ..._results.small_tails import RELATIVE, SMALLEST, time_of

@@ -21,9 +21,8 @@ import numpy as np
 from scipy.special import gammaln, roots_legendre, xlogy
 
 from ... import _checks as check
-from ..._base import EPS, Complexes, Floats, in_parts
+from ..._base import EPS, Complexes, Floats, in_parts, kept
 from ..._errors import ConvergenceError
-from ..._models.model import kept
 from ..._progress import tracked
 from ..._results.question import require
 from ...laws._phase_type import graded_form

@@ -17,16 +17,16 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ... import _checks as check
-from ..._base import EPS, Floats, Integers
-from ..._models.model import kept
+from ..._base import EPS, Floats, Integers, kept
 from ..._results.question import require
 from ...laws import PhaseType
 from ...laws._phase_type import longest_mean, phase_times, restricted
-from ...numerics.markov._counts import all_counts, how_many
+from ...numerics.markov._counts import how_many
 from ...numerics.markov._elimination import reachable
 from ...numerics.markov._poisson import poisson_range
 from ...numerics.markov._uniformization import MAX_WORK, STEP_OVERHEAD, Uniformization
-from ..chain.tagged_job import phase_moves, with_own_phase
+from ..chain.counts import Counts
+from ..chain.tagged_job import with_own_phase
 from ..method import Problem
 
 # A limit on memory: about a gigabyte while the chain is built.
@@ -119,10 +119,10 @@ class PhaseChain:
     def pieces(self, cap: int) -> tuple[Any, Floats, Floats, Integers]:
         """The jumps, the rates of leaving, the start and the levels, for up to `cap` other jobs."""
         others, own = self._others, self.own
-        counts = all_counts(len(others.initial), cap)
-        totals = counts.sum(axis=1)
+        rows = Counts.up_to(others, cap)
+        counts, totals = rows.counts, rows.levels
         shares = 1 / (totals + 1)
-        moves = phase_moves(counts, others, self._arrival * (totals < cap), shares[:, None])
+        moves = rows.jumps(self._arrival, shares[:, None])
         law = multinomial(others, counts)
         law /= np.bincount(totals, law)[totals]
         if self._present is None:

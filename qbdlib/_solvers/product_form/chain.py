@@ -14,9 +14,9 @@ from scipy import sparse
 from ..._base import Floats
 from ..._errors import ConvergenceError
 from ..._models.shares import rewards
-from ...numerics.markov._counts import all_counts
+from ..chain.counts import Counts
 from ..chain.tagged_chains import TaggedChains
-from ..chain.tagged_job import TaggedJob, check_phases, phase_moves
+from ..chain.tagged_job import TaggedJob, check_phases
 from ..chain.truncation import ByOrder, Refinement, Truncations
 from ..method import Problem
 from ..mph1_ps.uniformization import multinomial
@@ -56,13 +56,13 @@ class ProductForm(TaggedChains):
         question, law = self.question, self._law
         present, cap = question.present, len(weights) - 1
         check_phases(len(law.initial), cap, self.own_phases)
-        counts = all_counts(len(law.initial), cap)
-        levels = counts.sum(axis=1)
+        rows = Counts.up_to(law, cap)
+        levels = rows.levels
         speeds = 1 / slowdowns[levels]
-        jumps = phase_moves(counts, law, self._arrival * (levels < cap), speeds[:, None])
+        jumps = rows.jumps(self._arrival, speeds[:, None])
         found = weights[levels] if present is None else levels == present
         clock = sparse.diags_array(rewards(slowdowns, question.waiting)[levels] * speeds)
         above = max(1 - weights.sum(), 0.0) + 1e-13 if present is None else 0.0
-        start = multinomial(law, counts) * found
+        start = multinomial(law, rows.counts) * found
         job = TaggedJob.on_states(jumps, speeds, start, levels, lambda: above)
         return [replace(job, clock=clock)]

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ... import _checks as check
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._errors import ConvergenceError, ModelError, NoAnswerError, TooLargeError
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._models.shares import Servers, centred, check_share, read_share, rewards
 from ..._results.question import DEFAULT_TOL
 from ...numerics.markov._elimination import birth_death_logs

@@ -21,8 +21,7 @@ import numpy as np
 from scipy.linalg import null_space, solve_continuous_lyapunov, sqrtm
 
 from ... import _checks as check
-from ..._base import Floats, Integers
-from ..._models.model import kept
+from ..._base import Floats, Integers, kept
 from ...laws import PhaseType
 from ...laws._phase_type import phase_times
 from .dirichlet import dirichlet_rule

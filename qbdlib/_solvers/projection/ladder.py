@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _checks as check
-from ..._base import Floats
+from ..._base import Floats, kept
 from ..._errors import ConvergenceError, TooLargeError
-from ..._models.model import Model, kept
+from ..._models.model import Model
 from ..._progress import Progress
 from ...numerics.markov._elimination import stationary as stationary_law
 from ..chain.matrix_geometric import QbdPowers

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats
-from ..._models.model import kept
+from ..._base import Floats, kept
 from ..._results.population import Population
 from ..._results.question import Question
 from ..._results.sojourn import Sojourn

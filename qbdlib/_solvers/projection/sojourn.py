@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import Complexes, Floats
-from ..._models.model import kept
+from ..._base import Complexes, Floats, kept
 from ..._progress import tracked
 from ..._results.continuous import ContinuousSojourn
 from ..._results.quantiles import check_resolved, time_at

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as check
-from ..._base import EPS, Floats
-from ..._models.model import Model, kept
+from ..._base import EPS, Floats, kept
+from ..._models.model import Model
 from ..._results.geometric import GeometricPopulation, SpectralTail, second_moment_error
 from ...numerics.markov._elimination import birth_death_logs, closed_classes
 from ...numerics.markov._qbd import MAX_PHASES, Blocks, level_weights

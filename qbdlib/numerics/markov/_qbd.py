@@ -48,8 +48,8 @@ def _flushed(probabilities: Floats) -> Floats:
     return probabilities
 
 
-def first_passage(down: Floats, local: Floats, up: Floats) -> Floats:
-    """G: the phase in which a stable chain first reaches the level below.
+def first_passage(down: Floats, local: Floats, up: Floats) -> tuple[Floats, Floats]:
+    """G, the phase in which a stable chain first reaches the level below, and N.
 
     Logarithmic reduction (Latouche and Ramaswami) with subtraction-free inverses. Each round
     doubles the number of levels that the paths counted so far may climb. It stops once the
@@ -59,7 +59,7 @@ def first_passage(down: Floats, local: Floats, up: Floats) -> Floats:
     fall, rise = _flushed(times @ down), _flushed(times @ up)
     passage, climbed = fall.copy(), rise
     if climbed.sum(axis=1).max() < EPS**2:
-        return passage
+        return passage, level_times(down, local, up, passage)
     for _ in doubling_rounds("logarithmic reduction"):
         falls, rises = fall @ fall, rise @ rise
         returns, rising = fall @ rise + rise @ fall, rises.sum(axis=1)
@@ -70,7 +70,7 @@ def first_passage(down: Floats, local: Floats, up: Floats) -> Floats:
             break
         rise = _flushed(visits @ _flushed(rises))
         climbed = _flushed(climbed @ rise)
-    return passage
+    return passage, level_times(down, local, up, passage)
 
 
 def dense_passage(down: Floats, local: Floats, up: Floats) -> tuple[Floats, Floats] | None:

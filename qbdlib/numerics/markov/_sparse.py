@@ -69,8 +69,3 @@ def assembled(parts: Iterable[Entries], size: int, diagonal: bool = True) -> Any
 def without_diagonal(jumps: Any) -> Any:
     """The jumps that change the state."""
     return sparse.csr_array(jumps - sparse.diags_array(jumps.diagonal()))
-
-
-def selected(entries: Any, kept: Any) -> Any:
-    """The `kept` entries of a square COO matrix, as a CSR matrix."""
-    return assembled([(entries.data * kept, entries.row, entries.col)], entries.shape[0])

@@ -20,7 +20,7 @@ from ..._progress import tracked
 from ..markov._banded import reach
 from ..markov._krylov import ShiftInvert
 from ..markov._resolvent import Resolvent
-from ..markov._sparse import selected
+from ..markov._sparse import assembled
 from ._fourier import before, contour, fourier_sum
 
 # Each term costs a factorization, so the series starts short and grows by half or less.
@@ -56,7 +56,8 @@ class TimeInversion:
         values, index = np.unique(speeds, return_inverse=True)
         new, entries = np.append(True, np.diff(values) > 1e-13 * values[1:]), jumps.tocoo()
         self.distinct, self.labels = values[new], (np.cumsum(new) - 1)[index]
-        self.within = selected(entries, self.labels[entries.row] == self.labels[entries.col])
+        same = self.labels[entries.row] == self.labels[entries.col]
+        self.within = assembled([(entries.data * same, entries.row, entries.col)], len(speeds))
         with np.errstate(all="ignore"):
             self.times = np.where(self.distinct > 0, amount / self.distinct, np.inf)
 
