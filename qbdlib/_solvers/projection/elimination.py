@@ -27,7 +27,8 @@ class Step(NamedTuple):
         states, size = self.environment.shape[1], self.polynomials.shape[1]
         if columns.ndim == 1:
             parts = columns[: states * size].reshape(states, size)
-            return (self.environment @ parts @ self.polynomials.T).ravel()
+            # Each solve comes here once a level, and on small blocks `dot` is quicker than `@`.
+            return self.environment.dot(parts).dot(self.polynomials.T).ravel()
         parts = self.polynomials @ columns[: states * size].reshape(states, size, -1)
         return (self.environment @ parts.reshape(states, -1)).reshape(-1, columns.shape[1])
 

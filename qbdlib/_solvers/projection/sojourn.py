@@ -5,7 +5,7 @@ ones: the next moment, or the times or sizes near the one that was asked for.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -85,21 +85,24 @@ class ProjectedSojourn(ContinuousSojourn):
         speed = max(x.capacities.max() / max(k, 1) for k, x in enumerate(ladder.levels.rates))
         self._finishing = speed * max(c.law.exit_rates.max() for c in classes)
         self._branches = [b for c in classes for b in branches(c.law, c.probability, c.weight)]
-        self._any_job = not (question.conditional or ladder.weighted)
 
     @kept
     def _parts(self, at: Resolution) -> list[ProjectedBranch]:
         tol = _KRYLOV_SHARE * self._tol / len(self._branches)
         return [ProjectedBranch(self._jobs(at, b.weight), b, tol) for b in self._branches]
 
+    @kept
     def _asking(self, solves: int, s: complex, order: int) -> tuple[float, Need, Answer]:
-        """The tolerance, need and residual of a moment, or of a probability at the rate s."""
+        """The tolerance, need and residual of a moment, or of a probability at the rate s.
+
+        The residuals are kept, since the search for a quantile asks for one band many times.
+        """
         rates = [branch.rates * (1 + bool(s.imag)) for branch in self._branches]
         phases = sum(len(branch.initial) for branch in self._branches)
         need = self._jobs.need._replace(
             power=order + 1, factorizations=sum(rates), together=max(rates), solves=solves * phases
         )
-        return self._tol, need, partial(self._jobs.residual, self._branches, abs(s), order)
+        return self._tol, need, cache(partial(self._jobs.residual, self._branches, abs(s), order))
 
     def _moments_at(self, at: Resolution, order: int) -> Any:
         return sum(part.moments(order) for part in self._parts(at))
@@ -114,7 +117,8 @@ class ProjectedSojourn(ContinuousSojourn):
         def absorption(at: Resolution) -> Floats:
             return self._moments_at(at, k + 1)[-2:] ** [1.0, 0.5]
 
-        if k == 1 and self._any_job:
+        # Little's law holds only for a job of which nothing is known, not even its class.
+        if k == 1 and not (self._question.conditional or ladder.weighted):
             residual = partial(ladder.moment_error, 1)
             return ladder.settle(littles_law, abs, self._tol, Need(power=2), residual)[0]
         return ladder.settle(absorption, abs, *self._asking(k + 1, 0.0, k))[0]
