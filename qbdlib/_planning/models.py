@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import Floats, Integers, sums_by
+from .._base import Floats, Integers, kept, sums_by
 from ..laws import MMPP, Exponential, Law
 from ..numerics.markov._elimination import stationary
 from . import sizing
@@ -167,6 +167,7 @@ def agree(first: Iterable[float], second: Iterable[float]) -> bool:
 # ---- Whether the load changes too much for a steady state ----
 
 
+@kept
 def drift(plan: Planner) -> list[float]:
     """The load in equal parts of the log, if it drifts, or else []. One burst alone is no drift."""
     workload, burst = plan.workload, plan.burst
@@ -175,12 +176,12 @@ def drift(plan: Planner) -> list[float]:
         # Such work is too large in a busy spell, so only the number of requests can tell.
         sizes = np.full(len(sizes), sizes.mean())
     # A log seldom fills the first and the last step of a coarse clock.
-    kept = (step <= times) & (times <= times[-1] - step)
-    found = _drift(times[kept], sizes[kept])
+    inside = (step <= times) & (times <= times[-1] - step)
+    found = _drift(times[inside], sizes[inside])
     if found and burst:
-        kept &= (times < burst.start) | (times > burst.end)
+        inside &= (times < burst.start) | (times > burst.end)
         closed = times - (burst.end - burst.start) * (times > burst.end)
-        return found if _drift(closed[kept], sizes[kept]) else []
+        return found if _drift(closed[inside], sizes[inside]) else []
     return found
 
 
