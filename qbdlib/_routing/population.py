@@ -16,7 +16,7 @@ from .._solvers.discriminatory.weighted_chain import weighted_model
 from .._solvers.gim1.methods import one_exponential_server
 from .._solvers.limited.methods import limited_queue
 from .._solvers.littles_law.methods import census, exponential_server_census, has_census
-from .._solvers.product_form.occupancy import occupancy
+from .._solvers.product_form.occupancy import load_of, occupancy
 from .._solvers.product_form.population import OccupancyPopulation
 from .._solvers.projection.methods import has_projection
 from .._solvers.projection.queue import projection
@@ -140,4 +140,4 @@ def load(model: Model) -> float:
     if model.environment is not None:
         levels = level_model(model)
         return levels.offered_load() if levels.load is None else levels.load
-    return model.load if model.places or model.settled else occupancy(model).utilisation
+    return load_of(model)

@@ -158,7 +158,6 @@ def _process(chain: Chain, duration: float, rate: float) -> MMPP:
     # record, even if the record leaves that state for good.
     order = np.argsort(chain.means)
     flows = (chain.flows + chain.closing)[np.ix_(order, order)]
-    jumps = check.off_diagonal(flows) / (duration * flows.sum(axis=1, keepdims=True))
-    generator = jumps - np.diag(jumps.sum(axis=1))
+    generator = check.as_generator(flows / (duration * flows.sum(axis=1, keepdims=True)))
     means = np.where(chain.means > 1e-9 * chain.means.max(), chain.means, 0.0)[order]
     return MMPP(means * (rate / MMPP(means, generator).rate), generator)

@@ -126,11 +126,11 @@ class VaryingRateQueue(Queue):
 
     def rate_matrix(self) -> Floats:
         """R, the least non-negative solution of (3.2), by logarithmic reduction."""
-        return self._solution.reduction[1].rate.copy()
+        return self._solution.reduction.rate.copy()
 
     def passage_matrix(self) -> Floats:
         """G: from each state, the law of the environment when the jobs first drop by one."""
-        return self._solution.reduction[0].copy()
+        return self._solution.reduction.passage.copy()
 
     def spectrum(self) -> Floats:
         """The K + 1 eigenvalues of R in rising order, found as roots of det T(z) without R."""

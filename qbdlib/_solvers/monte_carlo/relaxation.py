@@ -15,7 +15,7 @@ from ...laws import MAP, Law, SemiMarkovArrivals
 from ...laws._for_solvers import type_changes, type_rates
 from ...numerics.markov._elimination import stationary
 from ..chain.methods import level_model
-from ..product_form.methods import occupancy
+from ..product_form.occupancy import load_of
 from ..spectral.steady_state import varying_rate
 
 # The modes come from a dense eigenproblem, whose time grows as the cube of the states.
@@ -39,7 +39,7 @@ def memory_of(model: Model) -> float:
         counts = sparse.diags_array(steps, offsets=[1, -1], shape=shape)
         memory = max(environment_memory(x, rates.arrival_rate) for x in (rates.moves, counts))
         return max(memory, backlog_memory(rates.arrival_rate / capacity, model.service))
-    load = model.load if model.places or model.settled else occupancy(model).utilisation
+    load = load_of(model)
     memory = backlog_memory(min(load, 1 / load, 1 - 1e-9), model.service)
     if model.room is not None:
         # A walk that is held within the room forgets its start in about room² steps.

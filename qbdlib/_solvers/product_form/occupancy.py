@@ -207,6 +207,11 @@ class Occupancy:
 occupancy = kept(Occupancy)
 
 
+def load_of(model: Model) -> float:
+    """With no environment: the arriving work, over the most that a full or long queue is served."""
+    return model.load if model.places or model.settled else occupancy(model).utilisation
+
+
 def _settled(logs: Floats, levels: int) -> bool:
     """Whether the upper half of the levels adds nothing to the sum of these terms."""
     terms = np.exp(logs - logs.max())

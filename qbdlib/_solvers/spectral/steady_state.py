@@ -16,7 +16,7 @@ from ..._models.model import Model
 from ..._results.geometric import GeometricPopulation, SpectralTail, second_moment_error
 from ...numerics.markov._elimination import birth_death_logs, closed_classes
 from ...numerics.markov._qbd import MAX_PHASES, Blocks, level_weights
-from ..chain.matrix_geometric import MatrixTail, Powers, QbdPowers, normalised
+from ..chain.matrix_geometric import MatrixTail, QbdPowers, normalised
 from .roots import fitted_weights, null_vectors, root_odds
 
 POPULATION_METHODS = ("auto", "spectral", "matrix_geometric")
@@ -77,10 +77,9 @@ class VaryingRate:
         return np.diag(self.service_rates), local, self.arrival_rate * np.eye(states)
 
     @cached_property
-    def reduction(self) -> tuple[Floats, Powers]:
+    def reduction(self) -> QbdPowers:
         """G and R."""
-        powers = QbdPowers(self.blocks, self.root_law**2)
-        return powers.passage, powers
+        return QbdPowers(self.blocks, self.root_law**2)
 
     @cached_property
     def matrix_form(self) -> tuple[Floats, MatrixTail]:
@@ -89,14 +88,13 @@ class VaryingRate:
         entries = levels * states**2
         check.at_most("len(feedback_rates) × states²", entries, _MAX_ENTRIES, "use fewer of either")
         down, local, up = self.blocks
-        passage, powers = self.reduction
 
         def blocks(k: int) -> Blocks:
             if k == levels:
-                return down, local + up @ passage, up
+                return down, local + up @ self.reduction.passage, up
             return down, local, self.feedback_rates[k] * np.eye(states)
 
-        head, tail = normalised(level_weights(blocks, levels), powers)
+        head, tail = normalised(level_weights(blocks, levels), self.reduction)
         return np.reshape(head, (levels, states)), tail
 
     @cached_property
